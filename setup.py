@@ -37,7 +37,7 @@ def switched_on(name: str) -> bool:
     return os.environ.get(f"DENOISE_{name}") == "1"
 
 
-def level_flags() -> dict[str, list[str]]:
+def instruction_set_flags() -> dict[str, list[str]]:
     if not sysconfig.get_platform().endswith(("x86_64", "amd64")):
         return {"baseline": []}
     widest = [*AVX2, "-Wno-psabi"] if switched_on("EMULATE_AVX512") else AVX512
@@ -52,8 +52,8 @@ def sanitizer_flags() -> list[str]:
 
 def common_flags() -> list[str]:
     flags = ["-Wall", "-g0", "-fvisibility=hidden"]
-    if len(level_flags()) > 1:
-        flags.append("-DHAVE_X86_LEVELS")
+    if len(instruction_set_flags()) > 1:
+        flags.append("-DHAVE_X86_SETS")
     if switched_on("EMULATE_AVX512"):
         flags.append("-DEMULATE_AVX512")
     if switched_on("WERROR"):
@@ -79,16 +79,17 @@ class BuildKernels(build_ext):
         loops = SOURCES / f"{extension.name.rpartition('.')[2]}_loops.c"
         if loops.exists():
             extension.extra_objects = [
-                self.compile_loops(loops, level, flags) for level, flags in level_flags().items()
+                self.compile_loops(loops, instruction_set, flags)
+                for instruction_set, flags in instruction_set_flags().items()
             ]
             extension.depends = [*extension.depends, *extension.extra_objects]
         super().build_extension(extension)
 
-    def compile_loops(self, loops: Path, level: str, flags: list[str]) -> str:
+    def compile_loops(self, loops: Path, instruction_set: str, flags: list[str]) -> str:
         (compiled,) = self.compiler.compile(
             [str(loops)],
-            output_dir=str(Path(self.build_temp, level)),
-            macros=[(f"LEVEL_{level.upper()}", "1")],
+            output_dir=str(Path(self.build_temp, instruction_set)),
+            macros=[(f"BUILD_{instruction_set.upper()}", "1")],
             extra_postargs=[*LOOP_FLAGS, *flags, *common_flags()],
         )
         return compiled

@@ -9,8 +9,8 @@ import click
 
 from benchmarks.data import DATA
 from benchmarks.tools import DOCS
-from denoisecli.quotas import allowed_threads
-from denoisecli.simd import LEVEL_NAMES, active_level
+from denoisecli.runtime.quotas import allowed_threads
+from denoisecli.runtime.simd import INSTRUCTION_SETS, active_instruction_set
 
 TOPICS = (
     "overview", "speed", "commands", "noise", "formats", "batch",
@@ -23,7 +23,7 @@ def hardware() -> str:
     listing = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else None
     processor = named[1] if named else platform.machine()
-    return f"{allowed_threads()} cores ({processor}, {LEVEL_NAMES[active_level()]})"
+    return f"{allowed_threads()} cores ({processor}, {INSTRUCTION_SETS[active_instruction_set()]})"
 
 
 def section(topic: str) -> str:

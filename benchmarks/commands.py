@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.data import DATA, add_noise
 from benchmarks.tools import best_times, table
-from denoisecli.methods import METHOD_NAMES
+from denoisecli.methods.catalogue import METHOD_NAMES
 
 TITLE = "Whole commands"
 DENOISE = str(Path(sys.executable).with_name("denoise"))

@@ -10,8 +10,8 @@ from benchmarks import cameras
 from benchmarks.data import DATA, Image, add_noise, folder, phantom, psnr, standard
 from benchmarks.tools import table
 from denoisecli import denoise
+from denoisecli.image.picture import Picture
 from denoisecli.noise.measure import measure as measure_noise
-from denoisecli.picture import Picture
 
 TITLE = "Noise models"
 METHODS = ("aws", "owf", "nlm", "ici")

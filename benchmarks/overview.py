@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.data import Image, mean_psnr, megapixel
 from benchmarks.tools import DOCS, best_times, table, yardstick
 from denoisecli import denoise
-from denoisecli.methods import METHOD_NAMES
+from denoisecli.methods.catalogue import METHOD_NAMES
 from denoisecli.methods.declaration import PRESETS
 
 TITLE = "Quality against time"

@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.data import Image, add_noise, psnr, standard
 from benchmarks.tools import table
 from denoisecli import denoise
-from denoisecli.methods.owf import optimal_average
-from denoisecli.methods.patches import Comparison
+from denoisecli.methods.common.patches import Comparison
+from denoisecli.methods.owf.filtering import optimal_average
 
 TITLE = "owf"
 

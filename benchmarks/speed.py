@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.data import Image, megapixel
 from benchmarks.tools import all_times, table, yardstick
 from denoisecli import denoise
-from denoisecli.simd import supported_levels
+from denoisecli.runtime.simd import supported_instruction_sets
 
 TITLE = "Threads and instruction sets"
 REPEATS = 9
@@ -27,8 +27,8 @@ TARGETS = {
 }
 
 
-def _run(image: Image, method: str, preset: str, level: str, threads: int) -> None:
-    with patch.dict(os.environ, DENOISE_SIMD=level):
+def _run(image: Image, method: str, preset: str, instruction_set: str, threads: int) -> None:
+    with patch.dict(os.environ, DENOISE_SIMD=instruction_set):
         denoise(image, method, preset=preset, threads=threads)
 
 
@@ -37,18 +37,24 @@ def _ratio(times: dict[str, list[float]], first: str, second: str) -> str:
 
 
 def _row(image: Image, method: str, preset: str) -> list[object]:
-    widest, *others = supported_levels()[::-1]
+    widest, *others = supported_instruction_sets()[::-1]
     run = partial(_run, image, method, preset)
     runs = {"alone": partial(run, widest, 1), widest: partial(run, widest, 2)}
     runs |= {"unit": partial(yardstick, image, 2)} | {it: partial(run, it, 2) for it in others}
     times = all_times(runs, REPEATS)
-    ratios = [_ratio(times, level, "unit") for level in (widest, *others)]
+    ratios = [_ratio(times, instruction_set, "unit") for instruction_set in (widest, *others)]
     return [method, preset, TARGETS[method, preset], *ratios, _ratio(times, "alone", widest)]
 
 
 def measure() -> str:
     image = megapixel()
-    header = ["Method", "Preset", "Target", *supported_levels()[::-1], "Two threads over one"]
+    header = [
+        "Method",
+        "Preset",
+        "Target",
+        *supported_instruction_sets()[::-1],
+        "Two threads over one",
+    ]
     rows = [_row(image, *case) for case in TARGETS]
     own = all_times({str(count): partial(yardstick, image, count) for count in (1, 2)}, REPEATS)
     method = (

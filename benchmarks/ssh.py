@@ -7,9 +7,9 @@ import numpy as np
 from benchmarks.data import Image, mse, standard
 from benchmarks.tools import table
 from denoisecli import denoise
-from denoisecli.methods import load_method
-from denoisecli.scene import Scene
-from denoisecli.workers import Workers
+from denoisecli.image.scene import Scene
+from denoisecli.methods.catalogue import load_method
+from denoisecli.runtime.workers import Workers
 
 TITLE = "ssh"
 

@@ -53,7 +53,7 @@ cdef extern from "aws_loops.h" nogil:
             const aws_iteration *, const aws_block *, int, const aws_state *
         ) noexcept nogil
 
-    const aws_loops *aws_loops_for(int level)
+    const aws_loops *aws_loops_for(int instruction_set)
 
 
 # A block's sums stay in the nearest caches while all its neighbours pass.
@@ -89,9 +89,9 @@ cdef class Smoother:
     cdef float[:, :, :, ::1] observed, estimate, next_estimate, lowest, highest
     cdef float[:, :, :, ::1] precision, next_precision, weights, inside
 
-    def __init__(self, planes, reach, patch, bint uniform, float eta, int level):
+    def __init__(self, planes, reach, patch, bint uniform, float eta, int instruction_set):
         radii = patch or (0, 0, 0)
-        self.loops = aws_loops_for(level)
+        self.loops = aws_loops_for(instruction_set)
         self.by_patch = patch is not None
         self.next.eta = eta
         self.shape = planes.shape[1:]

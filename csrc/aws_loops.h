@@ -4,7 +4,7 @@
 
 #include <stddef.h>
 
-#include "levels.h"
+#include "instruction_sets.h"
 
 /* Every array has the same padded (z, y, x) layout; the first two have one plane per channel. */
 typedef struct {

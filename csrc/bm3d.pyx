@@ -48,8 +48,8 @@ cdef extern from "bm3d_loops.h" nogil:
         int groups, white
         int32_t places[MAX_LANES][ORDER]
         int32_t pixels[ORDER]
-        float levels[MAX_LANES]
-        float target, weight, calm_weight, calm_spread
+        float noise_shares[MAX_LANES]
+        float target, weight, flat_weight, flat_spread
         const float *covariance
         const float *pilot
         const float *current
@@ -67,7 +67,7 @@ cdef extern from "bm3d_loops.h" nogil:
         float filter_stack(const bm3d_stack *) noexcept nogil
         void shrink_groups(const bm3d_ridge *) noexcept nogil
 
-    const bm3d_loops *bm3d_loops_for(int level)
+    const bm3d_loops *bm3d_loops_for(int instruction_set)
 
 
 cdef union Key:
@@ -98,8 +98,8 @@ cdef class Groups:
     cdef float[:, ::1] farthest
 
     def __init__(self, const float[:, :, ::1] guide, grid, offsets, penalties, int size,
-                 float cutoff, int level):
-        self.loops = bm3d_loops_for(level)
+                 float cutoff, int instruction_set):
+        self.loops = bm3d_loops_for(instruction_set)
         self.height, self.width = guide.shape[1], guide.shape[2]
         self.top, self.left, self.rows, self.columns, self.step = grid
         self.offsets = offsets
@@ -365,8 +365,8 @@ cdef void place_group(
             places[member] = places[member - count]
         energy += removed[places[member]]
     # What has been removed is not quite all noise, and some noise always remains.
-    cdef float level = 1 - 0.95 * sqrtf(energy / ORDER)
-    ridge.levels[ridge.groups] = max(level, ridge.target, <float>0.05)
+    cdef float share = 1 - 0.95 * sqrtf(energy / ORDER)
+    ridge.noise_shares[ridge.groups] = max(share, ridge.target, <float>0.05)
     ridge.groups += 1
 
 
@@ -379,7 +379,7 @@ def tally_noise(Groups groups, const float[:, ::1] pilot, const float[:, ::1] cu
     memset(&ridge, 0, sizeof(ridge))
     ridge.pixels = shrinkage.pixels @ (groups.width, 1)
     ridge.target, ridge.weight = target, shrinkage.weight
-    ridge.calm_weight, ridge.calm_spread = shrinkage.calm_weight, shrinkage.calm_spread
+    ridge.flat_weight, ridge.flat_spread = shrinkage.flat_weight, shrinkage.flat_spread
     ridge.white = shrinkage.white
     ridge.covariance, ridge.pilot, ridge.current = &covariance[0, 0], &pilot[0, 0], &current[0, 0]
     ridge.tallies, ridge.scratch = &tallies[0, 0, 0], &scratch[0]

@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "levels.h"
+#include "instruction_sets.h"
 
 enum {
     SIDE = 8, /* of a patch */
@@ -63,10 +63,10 @@ typedef struct {
     int groups;                        /* in use; the other lanes must still hold valid places */
     int32_t places[MAX_LANES][ORDER];  /* of each group's patches in the image */
     int32_t pixels[ORDER];             /* of a patch, from its place */
-    float levels[MAX_LANES];           /* the share of the noise that each group still has */
+    float noise_shares[MAX_LANES];           /* the share of the noise that each group still has */
     float target;                      /* the share to leave for the next round */
     float weight;                      /* of the noise against the pilot */
-    float calm_weight, calm_spread;    /* added for equal patches; half of it at this variance */
+    float flat_weight, flat_spread;    /* added for equal patches; half of it at this variance */
     int white;                         /* the covariance is the identity */
     const float *covariance;           /* (ORDER, ORDER) */
     const float *pilot, *current;

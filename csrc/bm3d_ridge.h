@@ -117,7 +117,7 @@ typedef float tally __attribute__((vector_size(16), aligned(4)));
 
 /* Add one group's estimate of the noise, times `noise`, to the tallies. */
 static void scatter_group(const bm3d_ridge *ridge, int lane, float noise, matrix values) {
-    const tally shares = {noise, noise * (1 - ridge->target / ridge->levels[lane]), 0, 0};
+    const tally shares = {noise, noise * (1 - ridge->target / ridge->noise_shares[lane]), 0, 0};
     const tally count = {0, 0, 1, 0};
     for (int patch = 0; patch < ORDER; patch++) {
         tally *corner = (tally *)ridge->tallies + ridge->places[lane][patch];
@@ -127,14 +127,14 @@ static void scatter_group(const bm3d_ridge *ridge, int lane, float noise, matrix
 }
 
 /* From 1 for a group of equal patches to 0 for one of very different patches. */
-static vfloat calmness(const bm3d_ridge *ridge, matrix pilot) {
+static vfloat flatness(const bm3d_ridge *ridge, matrix pilot) {
     vfloat sums[BLOCK] = {{0}}, spread = {0};
     for (int pixel = 0; pixel < ORDER; pixel++)
         UNROLLED for (int patch = 0; patch < ORDER; patch++)
             sums[patch % BLOCK] += pilot[pixel][patch] * pilot[pixel][patch];
     UNROLLED for (int column = 0; column < BLOCK; column++) spread += sums[column];
     spread /= (float)(ORDER * ORDER);
-    return ridge->calm_spread / (ridge->calm_spread + spread);
+    return ridge->flat_spread / (ridge->flat_spread + spread);
 }
 
 static void shrink_groups(const bm3d_ridge *ridge) {
@@ -143,15 +143,15 @@ static void shrink_groups(const bm3d_ridge *ridge) {
 
     gather_groups(ridge, ridge->pilot, *values);
     centre_groups(*values, means, splat(0));
-    /* In a calm group, what differences the pilot shows are mostly noise that it has kept, and
+    /* In a flat group, what differences the pilot shows are mostly noise that it has kept, and
        its mean patch is cleaner than a plain mean. */
-    const vfloat calm = calmness(ridge, *values), level = load(ridge->levels);
-    const vfloat noise = (ridge->weight + ridge->calm_weight * calm) * level * level * (float)ORDER;
+    const vfloat flat = flatness(ridge, *values), noise_share = load(ridge->noise_shares);
+    const vfloat noise = (ridge->weight + ridge->flat_weight * flat) * noise_share * noise_share * (float)ORDER;
     form_gram(*values, ridge->covariance, noise, *gram);
     factorise(*gram, reciprocals);
 
     gather_groups(ridge, ridge->current, *values);
-    centre_groups(*values, means, 0.6f * calm);
+    centre_groups(*values, means, 0.6f * flat);
     solve(*gram, reciprocals, *values);
     if (!ridge->white) {
         multiply(ridge->covariance, *values, *gram);

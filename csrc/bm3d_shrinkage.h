@@ -21,11 +21,11 @@ INLINE void butterflies(vfloat *values, const int gap, const int size) {
 INLINE void load_haar(patch_stack patches, int frequency, vfloat *values, const int size) {
     UNROLLED for (int index = 0; index < size; index++)
         values[index] = load(patches[index] + frequency);
-    UNROLLED for (int level = 0; level < 5; level++) butterflies(values, 1 << level, size);
+    UNROLLED for (int stage = 0; stage < 5; stage++) butterflies(values, 1 << stage, size);
 }
 
 INLINE void store_inverse_haar(vfloat *values, patch_stack patches, int frequency, const int size) {
-    UNROLLED for (int level = 4; level >= 0; level--) butterflies(values, 1 << level, size);
+    UNROLLED for (int stage = 4; stage >= 0; stage--) butterflies(values, 1 << stage, size);
     UNROLLED for (int index = 0; index < size; index++)
         store(patches[index] + frequency, values[index]);
 }

@@ -56,7 +56,7 @@ INLINE void inverse_dct(vside *values) {
 }
 
 /* On eight periodic samples, bior1.5 is the Haar transform with one lifting step after its finest
-   level. The rows are left unscaled; the variances make up for that. */
+   stage. The rows are left unscaled; the variances make up for that. */
 #define LIFT (22.0f / 128)
 
 INLINE void forward_wavelet(vside *values) {

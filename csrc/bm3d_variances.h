@@ -36,7 +36,7 @@ INLINE void sum_covariances(const bm3d_stack *stack, int32_t places[MAX_STACK][M
             sums[part] += load(stack->covariances + near[pair] + part * LANES);
 }
 
-/* Follow one level of the Haar transform's butterflies. */
+/* Follow one stage of the Haar transform's butterflies. */
 INLINE void combine_variances(const bm3d_stack *stack, int32_t places[MAX_STACK][MAX_STACK],
                               const int gap, patch_stack variances) {
     for (int middle = gap; middle < stack->size; middle += 2 * gap) {
@@ -58,8 +58,8 @@ static void stack_variances(const bm3d_stack *stack, patch_stack variances) {
     int32_t places[MAX_STACK][MAX_STACK];
     if (stack->shared_noise) locate_pairs(stack, places);
     memcpy(variances[0], stack->covariances, sizeof variances[0]);
-    UNROLLED for (int level = 0; level < 5; level++)
-        combine_variances(stack, places, 1 << level, variances);
+    UNROLLED for (int stage = 0; stage < 5; stage++)
+        combine_variances(stack, places, 1 << stage, variances);
 }
 
 #endif

@@ -1,8 +1,8 @@
 """What this processor can run."""
 
-cdef extern from "levels.h":
-    int highest_level()
+cdef extern from "instruction_sets.h":
+    int widest_instruction_set()
 
 
-def best_level():
-    return highest_level()
+def best_instruction_set():
+    return widest_instruction_set()

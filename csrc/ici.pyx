@@ -50,7 +50,7 @@ cdef extern from "ici_loops.h" nogil:
         void probe_blocks(const ici_blocks *, int, int, float *, float *) nogil
         void add_blocks(const ici_blocks *, const ici_mosaic *) nogil
 
-    const ici_loops *ici_loops_for(int level)
+    const ici_loops *ici_loops_for(int instruction_set)
     size_t ici_block_scratch(int side, int rows)
 
 
@@ -101,13 +101,13 @@ def fit_polynomials(
     int left,
     float[:, ::1] estimates,
     float[:, ::1] variances,
-    int level,
+    int instruction_set,
 ):
     """Apply a sum of separable filters, down[term, y, tap] times across[term, tap, x].
 
     A least-squares fit is a projection, so its variance is the weight of the pixel itself.
     """
-    cdef const ici_loops *loops = ici_loops_for(level)
+    cdef const ici_loops *loops = ici_loops_for(instruction_set)
     cdef int terms = down.shape[0], side = down.shape[2], width = estimates.shape[1], y, term
     cdef const float *corner = window_corner(framed, estimates, side, up, left) + left
     cdef Py_ssize_t stride = framed.shape[1]
@@ -134,10 +134,10 @@ def take_medians(
     int left,
     const int32_t[:, ::1] exchanges,
     float[:, ::1] medians,
-    int level,
+    int instruction_set,
 ):
     """The median of each pixel's window, by the sorting network `exchanges`."""
-    cdef const ici_loops *loops = ici_loops_for(level)
+    cdef const ici_loops *loops = ici_loops_for(instruction_set)
     cdef const float *corner = window_corner(framed, medians, side, up, left)
     cdef Py_ssize_t stride = framed.shape[1]
     cdef int y
@@ -157,14 +157,17 @@ cdef ici_ladder ladder_of(const float[:, :, ::1] estimates, const float[:, :, ::
 
 
 def intersect(
-    const float[:, :, ::1] estimates, const float[:, :, ::1] variances, float gamma, int level
+    const float[:, :, ::1] estimates,
+    const float[:, :, ::1] variances,
+    float gamma,
+    int instruction_set,
 ):
     """The ICI rule on (size, y, x): the index of the size chosen at each pixel."""
     cdef ici_ladder ladder = ladder_of(estimates, variances)
     choices = np.empty((estimates.shape[1], estimates.shape[2]), np.float32)
     cdef float[:, ::1] target = choices
     with nogil:
-        ici_loops_for(level).intersect(&ladder, gamma, &target[0, 0])
+        ici_loops_for(instruction_set).intersect(&ladder, gamma, &target[0, 0])
     return choices
 
 
@@ -174,17 +177,21 @@ def add_chosen(
     const float[:, ::1] choices,
     float[:, ::1] sums,
     float[:, ::1] weights,
-    int level,
+    int instruction_set,
 ):
     """Add each pixel's chosen estimate to `sums`, weighted by the inverse of its variance."""
     cdef ici_ladder ladder = ladder_of(estimates, variances)
     with nogil:
-        ici_loops_for(level).add_chosen(&ladder, &choices[0, 0], &sums[0, 0], &weights[0, 0])
+        ici_loops_for(instruction_set).add_chosen(
+            &ladder, &choices[0, 0], &sums[0, 0], &weights[0, 0]
+        )
 
 
-def count_choices(const float[:, :] choices, int index, int step, float[:, ::1] uses, int level):
+def count_choices(
+    const float[:, :] choices, int index, int step, float[:, ::1] uses, int instruction_set
+):
     """Add 1 to `uses` where the choice is `index`, in the first of each `step` rows."""
-    cdef const ici_loops *loops = ici_loops_for(level)
+    cdef const ici_loops *loops = ici_loops_for(instruction_set)
     cdef int y
     with nogil:
         for y in range(choices.shape[0]):
@@ -200,7 +207,7 @@ cdef class BlockFilter:
     cdef const ici_loops *loops
     cdef readonly int side
 
-    def __init__(self, taper, noise, float threshold, int level):
+    def __init__(self, taper, noise, float threshold, int instruction_set):
         self.side = len(taper)
         if self.side > MAX_BLOCK_SIDE:
             raise ValueError("the window is too large for a DCT")
@@ -212,7 +219,7 @@ cdef class BlockFilter:
         self.taper = np.ascontiguousarray(taper, np.float32)
         self.noise = np.ascontiguousarray(noise, np.float32)
         self.threshold = threshold
-        self.loops = ici_loops_for(level)
+        self.loops = ici_loops_for(instruction_set)
 
     cdef float[::1] new_scratch(self, int rows):
         return np.empty(ici_block_scratch(self.side, rows) + MAX_LANES, np.float32)

@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "levels.h"
+#include "instruction_sets.h"
 
 #define MAX_BLOCK_SIDE 65
 #define MAX_MEDIAN_SIDE 15

@@ -38,7 +38,7 @@ cdef extern from "nlm_loops.h" nogil:
         ) noexcept nogil
         void (*gather)(plane_stack, pair_block, float, const nlm_band *) noexcept nogil
 
-    const nlm_loops *nlm_loops_for(int level)
+    const nlm_loops *nlm_loops_for(int instruction_set)
 
 
 # A band's working arrays stay in the second-level cache.
@@ -59,10 +59,10 @@ def average(
     float noise_floor,
     float falloff,
     float least_own_weight,
-    int level,
+    int instruction_set,
 ):
     """Fill `result` and `support`, which cover the centre of `planes`."""
-    cdef const nlm_loops *loops = nlm_loops_for(level)
+    cdef const nlm_loops *loops = nlm_loops_for(instruction_set)
     cdef patch_kernel kernel = make_kernel(taps, nested)
     cdef int height = result.shape[1], width = result.shape[2], channels = result.shape[0]
     cdef int margin = margin_around(planes, height, width)

@@ -43,7 +43,7 @@ cdef extern from "owf_loops.h" nogil:
         ) noexcept nogil
         void (*average_row)(const owf_row *) noexcept nogil
 
-    const owf_loops *owf_loops_for(int level)
+    const owf_loops *owf_loops_for(int instruction_set)
 
 
 # A band keeps the variations of all its pairs at once, so its height bounds the memory.
@@ -74,14 +74,14 @@ def average(
     bint nested,
     int reach,
     float noise_floor,
-    int level,
+    int instruction_set,
 ):
     """Average `values` with weights from the patches of `guide`.
 
     Both surround `result` and `maps`, which receives the bandwidth and the variance.
     """
     cdef Job job
-    job.loops, job.kernel = owf_loops_for(level), make_kernel(taps, nested)
+    job.loops, job.kernel = owf_loops_for(instruction_set), make_kernel(taps, nested)
     job.reach, job.noise_floor = reach, noise_floor
     cdef int height = result.shape[1], width = result.shape[2], top = 0, rows
     if (

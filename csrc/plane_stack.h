@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#include "levels.h"
+#include "instruction_sets.h"
 
 /* Planes whose rows may be overrun by ROW_SLACK floats. */
 #define ROW_SLACK (4 * MAX_LANES)

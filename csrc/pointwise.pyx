@@ -24,7 +24,7 @@ cdef extern from "pointwise_loops.h" nogil:
         const int *points
         const int *lines
         const int *square_starts
-        const int *split_at_level
+        const int *split_at_intercept
         const window *windows
         const int *parts
         const float *counts
@@ -47,7 +47,7 @@ cdef extern from "pointwise_loops.h" nogil:
     ctypedef struct pointwise_loops:
         void (*estimate_row)(const window_family *, const pointwise_row *) noexcept nogil
 
-    const pointwise_loops *pointwise_loops_for(int level)
+    const pointwise_loops *pointwise_loops_for(int instruction_set)
 
 
 cdef enum:
@@ -74,7 +74,7 @@ cdef window_family point_at(family) except *:
     tables.points = integers(family.points)
     tables.lines = integers(family.lines)
     tables.square_starts = integers(family.square_starts)
-    tables.split_at_level = integers(family.split_at_level)
+    tables.split_at_intercept = integers(family.split_at_intercept)
     tables.windows = <const window *>integers(family.windows)
     tables.parts = integers(family.parts)
     tables.counts = floats(family.counts)
@@ -98,10 +98,10 @@ def estimate(
     float[:, ::1] sizes,
     family,
     float critical,
-    int level,
+    int instruction_set,
 ):
     """Fill `result` and `sizes`, which cover the centre of `planes`. `critical` is t* squared."""
-    cdef const pointwise_loops *loops = pointwise_loops_for(level)
+    cdef const pointwise_loops *loops = pointwise_loops_for(instruction_set)
     cdef window_family tables = point_at(family)
     cdef int height = result.shape[1], width = result.shape[2], channels = result.shape[0], y
     cdef int margin = margin_around(planes, height, width)

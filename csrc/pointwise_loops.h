@@ -4,13 +4,13 @@
 #include "plane_stack.h"
 
 typedef struct {
-    int split, square, normal, level;
+    int split, square, normal, intercept;
 } window;
 
 /* The tables of denoisecli/methods/pointwise/family.py, which explains them, and the threshold. */
 typedef struct {
     int square_count, normal_count, line_count, window_count;
-    const int *radii, *normals, *points, *lines, *square_starts, *split_at_level;
+    const int *radii, *normals, *points, *lines, *square_starts, *split_at_intercept;
     const window *windows;
     const int *parts;
     const float *counts, *reaches;

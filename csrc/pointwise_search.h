@@ -44,7 +44,7 @@ INLINE vfloat excess(pixel_search pixel, window tried, subwindows tests, int fir
                      mean_of(pixel, channel, tried.split);
         sum += gap * gap;
     }
-    return keep(load(tests.reaches + first) <= (float)tried.level, sum);
+    return keep(load(tests.reaches + first) <= (float)tried.intercept, sum);
 }
 
 INLINE float *witness_allowances(pixel_search pixel, int square) {
@@ -134,7 +134,7 @@ INLINE int remainders_reject(pixel_search pixel, window tried, int square, int p
             squares += residual * residual;
         }
         rejected |= (squares > rest * (family->critical - rest * allowance)) & (rest > 1) &
-                    (load(reaches + first) <= (float)tried.level);
+                    (load(reaches + first) <= (float)tried.intercept);
     }
     return lane_bits(rejected) != 0;
 }

@@ -28,12 +28,12 @@ INLINE void add_to_lines(const window_family *family, const float *pixels, ptrdi
 }
 
 /* Sums along parallel lines become the sums of the splits on either side of each. */
-INLINE void accumulate_lines(const vfloat *lines, int extent, const int *split_at_level,
+INLINE void accumulate_lines(const vfloat *lines, int extent, const int *split_at_intercept,
                              vfloat *sums) {
-    const int *opposite = split_at_level + 2 * extent + 1;
+    const int *opposite = split_at_intercept + 2 * extent + 1;
     vfloat forwards = splat(0), backwards = splat(0);
     for (int step = 0; step <= 2 * extent; step++) {
-        sums[split_at_level[step]] = forwards += lines[step - extent];
+        sums[split_at_intercept[step]] = forwards += lines[step - extent];
         sums[opposite[step]] = backwards += lines[extent - step];
     }
 }
@@ -42,7 +42,7 @@ INLINE void accumulate_lines(const vfloat *lines, int extent, const int *split_a
 INLINE void sum_splits(const window_family *family, const pointwise_row *row, const float *pixels) {
     vfloat *lines = (vfloat *)row->lines;
     memset(lines, 0, (size_t)family->line_count * sizeof(vfloat));
-    const int *split_at_level = family->split_at_level;
+    const int *split_at_intercept = family->split_at_intercept;
     for (int square = 0, inner_points = 0; square < family->square_count; square++) {
         int radius = family->radii[square], points = (2 * radius + 1) * (2 * radius + 1);
         add_to_lines(family, pixels, row->pixels.row_stride, inner_points, points, lines);
@@ -50,8 +50,8 @@ INLINE void sum_splits(const window_family *family, const pointwise_row *row, co
             const int *steps = family->normals + 2 * normal;
             int extent = radius * (abs(steps[0]) + abs(steps[1]));
             const vfloat *through_centre = lines + family->lines[normal / 2];
-            accumulate_lines(through_centre, extent, split_at_level, (vfloat *)row->sums);
-            split_at_level += 2 * (2 * extent + 1);
+            accumulate_lines(through_centre, extent, split_at_intercept, (vfloat *)row->sums);
+            split_at_intercept += 2 * (2 * extent + 1);
         }
         inner_points = points;
     }

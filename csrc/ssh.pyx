@@ -22,7 +22,7 @@ cdef extern from "ssh_loops.h" nogil:
         const float *second
 
     ctypedef struct ssh_fits:
-        float level[SSH_BATCH]
+        float base[SSH_BATCH]
         float first[SSH_BATCH]
         float second[SSH_BATCH]
         float gain[SSH_BATCH]
@@ -32,7 +32,7 @@ cdef extern from "ssh_loops.h" nogil:
         void fit_counts(const ssh_model *, const float *, ssh_fits *) nogil
         void weigh(const float *, Py_ssize_t, const float *, int, float *, Py_ssize_t) nogil
 
-    const ssh_loops *ssh_loops_for(int level)
+    const ssh_loops *ssh_loops_for(int instruction_set)
 
 
 SIDE = SSH_SIDE
@@ -52,11 +52,11 @@ cdef class Templates:
     cdef bint counts
     cdef const ssh_loops *loops
 
-    def __init__(self, weights, features, bint counts, int level):
+    def __init__(self, weights, features, bint counts, int instruction_set):
         self.weights = weights
         self.features = features
         self.counts = counts
-        self.loops = ssh_loops_for(level)
+        self.loops = ssh_loops_for(instruction_set)
 
     def fit(self, const float[:, :, ::1] planes, const int32_t[:, ::1] corners):
         """For each window: the best edge's gain in log-likelihood over no edge, summed over the
@@ -121,7 +121,7 @@ cdef class Templates:
                     gains[window] = with_edge[window] - without_edge[window]
                     models[window] = model
                     for channel in range(samples.shape[0]):
-                        parameters[window, channel, 0] = fits[channel].level[window]
+                        parameters[window, channel, 0] = fits[channel].base[window]
                         parameters[window, channel, 1] = fits[channel].first[window]
                         parameters[window, channel, 2] = fits[channel].second[window]
 
@@ -198,9 +198,9 @@ def relax(const int32_t[:, ::1] neighbours, const float[::1] overlaps, int round
     return np.asarray(alphas)
 
 
-def blur(const float[:, ::1] plane, const float[::1] weights, int level):
+def blur(const float[:, ::1] plane, const float[::1] weights, int instruction_set):
     """Apply `weights` along both axes. The result means nothing where they overhang the plane."""
-    cdef const ssh_loops *loops = ssh_loops_for(level)
+    cdef const ssh_loops *loops = ssh_loops_for(instruction_set)
     cdef int height = plane.shape[0], width = plane.shape[1]
     cdef int taps = weights.shape[0], radius = taps // 2, y
     if height < taps or width - taps + 1 < MAX_LANES:

@@ -35,7 +35,7 @@ INLINE moments moments_of(const ssh_model *model, const float *samples) {
 static void fit_gaussian(const ssh_model *model, const float *samples, ssh_fits *fits) {
     for (int window = 0; window < SSH_BATCH; window += LANES) {
         const moments data = moments_of(model, samples + window);
-        store(fits->level + window, data.mean);
+        store(fits->base + window, data.mean);
         store(fits->first + window, data.first);
         store(fits->second + window, data.second);
         store(fits->gain + window, 0.5f * (data.first * data.first + data.second * data.second));
@@ -106,7 +106,7 @@ static void fit_counts(const ssh_model *model, const float *samples, ssh_fits *f
         }
         vfloat gain = first * wanted_first + second * wanted_second;
         for (int lane = 0; lane < LANES; lane++) gain[lane] -= log1pf(now.excess[lane]);
-        store(fits->level + window, data.mean / (1.0f + now.excess));
+        store(fits->base + window, data.mean / (1.0f + now.excess));
         store(fits->first + window, first);
         store(fits->second + window, second);
         store(fits->gain + window, data.mean * gain);

@@ -4,7 +4,7 @@
 
 #include <stddef.h>
 
-#include "levels.h"
+#include "instruction_sets.h"
 
 /* The outer ring of the paper's 11x11 window has no weight. */
 #define SSH_SIDE 9
@@ -17,9 +17,9 @@ typedef struct {
 } ssh_model;
 
 /* With t = first * (first feature) + second * (second feature), the fitted value is
-   level + t for Gaussian noise and level * exp(t) for counts. */
+   base + t for Gaussian noise and base * exp(t) for counts. */
 typedef struct {
-    float level[SSH_BATCH], first[SSH_BATCH], second[SSH_BATCH];
+    float base[SSH_BATCH], first[SSH_BATCH], second[SSH_BATCH];
     float gain[SSH_BATCH]; /* in weighted log-likelihood, over a flat window */
 } ssh_fits;
 

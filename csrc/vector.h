@@ -1,4 +1,4 @@
-/* Vector types and primitives for the *_loops.c files, which are compiled once per level. */
+/* Vector types and primitives for the *_loops.c files, compiled once per instruction set. */
 #ifndef DENOISE_VECTOR_H
 #define DENOISE_VECTOR_H
 
@@ -7,10 +7,10 @@
 #include <stdint.h>
 #include <string.h>
 
-#if defined(LEVEL_AVX512)
+#if defined(BUILD_AVX512)
 #define LANES 16
 #define DEFINE_LOOPS(table) const table table##_avx512
-#elif defined(LEVEL_AVX2)
+#elif defined(BUILD_AVX2)
 #define LANES 8
 #define DEFINE_LOOPS(table) const table table##_avx2
 #else

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from denoisecli.errors import UsageError
-from denoisecli.methods import load_method
-from denoisecli.options import Option
-from denoisecli.picture import Picture
-from denoisecli.pipeline import denoise_picture
-from denoisecli.request import make_request, require_dimensions
-from denoisecli.workers import Workers
+from denoisecli.image.picture import Picture
+from denoisecli.methods.catalogue import load_method
+from denoisecli.methods.options import Option
+from denoisecli.pipeline.request import make_request, require_dimensions
+from denoisecli.pipeline.steps import denoise_picture
+from denoisecli.runtime.workers import Workers
 
 _THREADS = Option("threads", int, "", minimum=1)
 

@@ -6,7 +6,7 @@ import click
 
 from denoisecli.cli.main import TOOL_NAMES, denoise
 from denoisecli.cli.method import MethodCommand, shared_sections, write_section
-from denoisecli.methods import METHOD_NAMES, load_method
+from denoisecli.methods.catalogue import METHOD_NAMES, load_method
 
 PAGE = Path(__file__).with_suffix(".md")
 WIDTH = 96

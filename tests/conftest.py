@@ -1,10 +1,17 @@
 import os
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+import denoisecli
 from benchmarks.data import DATA
-from denoisecli.simd import supported_levels
+from denoisecli.cli import main
+from denoisecli.runtime.simd import supported_instruction_sets
+
+pytest.register_assert_rewrite("tests.batch.helpers")
 
 settings.register_profile(
     "seeded",
@@ -28,8 +35,27 @@ def data():
     return DATA
 
 
-@pytest.fixture(params=supported_levels())
-def level(request, monkeypatch):
+@pytest.fixture(params=supported_instruction_sets())
+def instruction_set(request, monkeypatch):
     """Runs a test once with each instruction set that this processor has."""
     monkeypatch.setenv("DENOISE_SIMD", request.param)
     return request.param
+
+
+@pytest.fixture
+def in_empty_folder(tmp_path, monkeypatch):
+    root = Path(denoisecli.__file__).parents[1]
+    monkeypatch.setenv("PYTHONPATH", str(root), prepend=os.pathsep)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def call(capfdbinary, monkeypatch):
+    """Like `tests.support.run`, but in this process, which saves starting Python."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["denoise", *map(str, arguments)])
+        status = main.run()
+        return subprocess.CompletedProcess(arguments, status, *capfdbinary.readouterr())
+
+    return run

@@ -8,9 +8,9 @@ import sys
 import numpy as np
 import pytest
 
-from denoisecli.methods import load_method
-from denoisecli.scene import Scene
-from denoisecli.workers import Workers
+from denoisecli.image.scene import Scene
+from denoisecli.methods.catalogue import load_method
+from denoisecli.runtime.workers import Workers
 
 COMMAND = [sys.executable, "-m", "denoisecli"]
 

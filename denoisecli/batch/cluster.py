@@ -19,7 +19,7 @@ from denoisecli.batch.atomic import atomic_file, temporary_name
 from denoisecli.batch.execute import produce, run_job
 from denoisecli.batch.job import BatchError, Job, Observer, Recipe, Result, Status, failure
 from denoisecli.errors import UsageError
-from denoisecli.workers import Workers
+from denoisecli.runtime.workers import Workers
 
 CONNECT_SECONDS = 3
 FIRST_WORKER_SECONDS = 10

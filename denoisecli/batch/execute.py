@@ -12,15 +12,15 @@ from denoisecli.batch.endpoints import (
     contents,
     is_stream,
     open_dest,
-    open_source,
+    open_view,
     release_reader,
 )
 from denoisecli.batch.job import Job, Recipe, Result, Status, cause_of, failure
 from denoisecli.errors import ImageError
-from denoisecli.files import FileResult, count_pixels, denoise_file
 from denoisecli.formats import HEAD_BYTES, identify, split_stream
 from denoisecli.formats.document import Data
-from denoisecli.workers import Workers
+from denoisecli.pipeline.files import FileResult, count_pixels, denoise_file
+from denoisecli.runtime.workers import Workers
 
 _FRAME_FORMATS = ("png", "pbm", "pgm", "ppm", "pam", "pfm")
 
@@ -75,7 +75,7 @@ def _products(job: Job, recipe: Recipe, producer: Producer) -> Iterator[FileResu
     """One for a file; for a stream, one for each frame as it arrives."""
     count = 0
     try:
-        with open_source(job.source) as source:
+        with open_view(job.source) as source:
             for data in _pieces(source, is_stream(job.source) and not recipe.volume, recipe):
                 yield producer(data)
                 count += 1

@@ -5,9 +5,9 @@ from enum import StrEnum
 from typing import NamedTuple, Protocol
 
 from denoisecli.errors import ImageError, UsageError
-from denoisecli.files import PageOutcome
 from denoisecli.formats import Encoding
-from denoisecli.request import Request
+from denoisecli.pipeline.files import PageOutcome
+from denoisecli.pipeline.request import Request
 
 
 class Recipe(NamedTuple):

@@ -4,10 +4,10 @@ import functools
 
 from denoisecli.batch.execute import produce, run_job
 from denoisecli.batch.job import Job, Observer, Recipe
-from denoisecli.files import FileResult, count_pixels
 from denoisecli.formats.document import Data
-from denoisecli.quotas import allowed_memory, allowed_threads
-from denoisecli.workers import Allowance, Workers
+from denoisecli.pipeline.files import FileResult, count_pixels
+from denoisecli.runtime.quotas import allowed_memory, allowed_threads
+from denoisecli.runtime.workers import Allowance, Workers
 
 SMALL_FILE_BYTES = 4 << 20
 FILES_WORTH_PROCESSES = 64

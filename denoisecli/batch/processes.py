@@ -22,9 +22,9 @@ from denoisecli.batch.execute import DeclinedError, produce, run_job
 from denoisecli.batch.interrupts import exit_on_signals, on_interrupt, uninterrupted
 from denoisecli.batch.job import Job, Observer, Recipe, Result, Status
 from denoisecli.batch.turns import holding_turn
-from denoisecli.files import FileResult, count_pixels
 from denoisecli.formats.document import Data
-from denoisecli.workers import Workers
+from denoisecli.pipeline.files import FileResult, count_pixels
+from denoisecli.runtime.workers import Workers
 
 SMALL_FILE_PIXELS = 2_000_000
 JOBS_PER_WORKER = 3

@@ -12,10 +12,10 @@ from denoisecli.batch.plan import Layout, Plan, format_for, make_plan, skip_exis
 from denoisecli.cli.journal import Journal, Verbosity
 from denoisecli.cli.messages import say_warning
 from denoisecli.errors import UsageError
-from denoisecli.files import map_suffixes
 from denoisecli.formats import Encoding, check_encoding
-from denoisecli.options import flag_for
-from denoisecli.request import Request, require_dimensions
+from denoisecli.methods.options import flag_for
+from denoisecli.pipeline.files import map_suffixes
+from denoisecli.pipeline.request import Request, require_dimensions
 
 _EXCLUSIVE = (
     ("quiet", "verbose"),

@@ -11,12 +11,12 @@ from denoisecli.cli.messages import say_error
 from denoisecli.cli.parameters import click_option, common_option, max_pixels_option, threads_option
 from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats import Encoding, check_encoding, extension_of
-from denoisecli.methods import METHOD_NAMES
-from denoisecli.options import Option
-from denoisecli.picture import Picture
-from denoisecli.request import COMMON_OPTIONS, make_request
-from denoisecli.scene import Box
-from denoisecli.workers import Workers
+from denoisecli.image.picture import Picture
+from denoisecli.image.scene import Box
+from denoisecli.methods.catalogue import METHOD_NAMES
+from denoisecli.methods.options import Option
+from denoisecli.pipeline.request import COMMON_OPTIONS, make_request
+from denoisecli.runtime.workers import Workers
 
 DEFAULT_SIZE = 96
 METHODS = Option("methods", str, "The methods to show.", choices=METHOD_NAMES, many=True)
@@ -61,7 +61,7 @@ def command(
     """
     from denoisecli.comparison.sheet import draw_sheet
     from denoisecli.comparison.trials import compare
-    from denoisecli.files import encode_array, read_upright
+    from denoisecli.pipeline.files import encode_array, read_upright
 
     requests = [make_request(name, **options) for name in methods or METHOD_NAMES]
     if at is not None and len(at) != 2:

@@ -14,7 +14,7 @@ from denoisecli.cli.parameters import common_option, flag, max_pixels_option, th
 from denoisecli.errors import ImageError
 from denoisecli.noise.measure import measure
 from denoisecli.noise.report import describe
-from denoisecli.workers import Workers
+from denoisecli.runtime.workers import Workers
 
 HEADER = ("file", "model", "sigma", "details")
 DETAILS = ("gain", "offset", "read_noise", "luma", "chroma", "correlation")
@@ -86,7 +86,7 @@ def _files(sources: tuple[str, ...], recursive: bool) -> Iterator[Found]:
 def _estimate(
     path: str, kind: str, volume: bool, max_pixels: int, workers: Workers
 ) -> list[Estimate]:
-    from denoisecli.files import (
+    from denoisecli.pipeline.files import (
         read_pictures,
     )  # The codecs are slow to load, and --help needs none.
 

@@ -7,8 +7,12 @@ import click
 
 from denoisecli import __version__
 from denoisecli.formats import FORMATS
-from denoisecli.quotas import allowed_threads
-from denoisecli.simd import LEVEL_NAMES, active_level, supported_levels
+from denoisecli.runtime.quotas import allowed_threads
+from denoisecli.runtime.simd import (
+    INSTRUCTION_SETS,
+    active_instruction_set,
+    supported_instruction_sets,
+)
 
 LIBRARIES = ("numpy", "scipy", "imageio", "imagecodecs", "pillow", "tifffile", "nibabel")
 
@@ -16,11 +20,12 @@ LIBRARIES = ("numpy", "scipy", "imageio", "imagecodecs", "pillow", "tifffile", "
 @click.command("info")
 def command() -> None:
     """Show versions, the instruction set in use, and formats."""
-    supported = ", ".join(supported_levels())
+    active = INSTRUCTION_SETS[active_instruction_set()]
+    supported = ", ".join(supported_instruction_sets())
     lines = {
         "denoise": __version__,
         "python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
-        "instruction set": f"{LEVEL_NAMES[active_level()]} (this processor runs {supported})",
+        "instruction set": f"{active} (this processor runs {supported})",
         "threads": allowed_threads(),
         "libraries": ", ".join(map(_with_version, LIBRARIES)),
         "cluster": _with_version("distributed"),

@@ -15,9 +15,9 @@ from denoisecli.batch.report import report_line
 from denoisecli.cli.messages import printable, say, say_warning
 from denoisecli.cli.parameters import as_arguments, as_text
 from denoisecli.cli.progress import Progress
-from denoisecli.files import PageOutcome
-from denoisecli.methods import load_method
-from denoisecli.request import Request
+from denoisecli.methods.catalogue import load_method
+from denoisecli.pipeline.files import PageOutcome
+from denoisecli.pipeline.request import Request
 
 
 class Verbosity(IntEnum):

@@ -12,7 +12,7 @@ from denoisecli.batch.job import BatchError
 from denoisecli.cli.messages import say, say_error
 from denoisecli.cli.method import MethodCommand
 from denoisecli.errors import ImageError, UsageError
-from denoisecli.methods import METHOD_NAMES, load_method
+from denoisecli.methods.catalogue import METHOD_NAMES, load_method
 
 TOOL_NAMES = ("estimate", "compare", "info")
 FAILED, WRONG_USAGE = 1, 2

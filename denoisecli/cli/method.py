@@ -15,10 +15,10 @@ from denoisecli.cli.parameters import (
     threads_option,
 )
 from denoisecli.formats import DEPTHS
-from denoisecli.maps import REMOVED
 from denoisecli.methods.declaration import PRESETS, Method
-from denoisecli.options import Option
-from denoisecli.request import COMMON_OPTIONS, make_request
+from denoisecli.methods.options import Option
+from denoisecli.pipeline.maps import REMOVED
+from denoisecli.pipeline.request import COMMON_OPTIONS, make_request
 
 PATHS_HELP = (
     "Paths follow cp. With several sources, or a folder, DEST is a folder, is created if need be, "

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from denoisecli.formats import DEFAULT_MAX_PIXELS
-from denoisecli.options import Option
-from denoisecli.request import COMMON_OPTIONS, Request
+from denoisecli.methods.options import Option
+from denoisecli.pipeline.request import COMMON_OPTIONS, Request
 
 
 class _Declared(click.ParamType):  # type: ignore[type-arg]

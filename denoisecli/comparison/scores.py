@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from denoisecli.scene import Pixels
+from denoisecli.image.scene import Pixels
 
 
 def psnr(result: Pixels, reference: Pixels, peak: float) -> float:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from denoisecli.comparison.trials import Comparison, Trial
-from denoisecli.scene import Box, Pixels, box_shape
+from denoisecli.image.scene import Box, Pixels, box_shape
 
 COLUMNS = 5
 PANEL_SIZE = 288

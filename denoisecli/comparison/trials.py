@@ -8,12 +8,12 @@ import numpy as np
 
 from denoisecli.comparison.scores import psnr, ssim
 from denoisecli.errors import ImageError
-from denoisecli.picture import Picture
-from denoisecli.pipeline import denoise_picture
-from denoisecli.request import Request
-from denoisecli.scene import Box, Pixels
-from denoisecli.tiles import sample_boxes
-from denoisecli.workers import Workers
+from denoisecli.image.picture import Picture
+from denoisecli.image.scene import Box, Pixels
+from denoisecli.image.tiles import sample_boxes
+from denoisecli.pipeline.request import Request
+from denoisecli.pipeline.steps import denoise_picture
+from denoisecli.runtime.workers import Workers
 
 # Only this much around the crop is denoised, so that a large photograph takes seconds.
 REGION_SIZE = 1024

@@ -6,7 +6,7 @@ import numpy as np
 
 from denoisecli.errors import ImageError
 from denoisecli.formats.document import Document, Page, Stack, plain_page
-from denoisecli.scene import Pixels
+from denoisecli.image.scene import Pixels
 
 _MOST_PAGES = 1_000_000
 

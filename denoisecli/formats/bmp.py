@@ -20,7 +20,7 @@ from denoisecli.formats.document import (
 from denoisecli.formats.encoding import Encoding
 from denoisecli.formats.plugin import Plugin
 from denoisecli.formats.samples import expand_palette, palette_warning, per_inch
-from denoisecli.scene import Pixels
+from denoisecli.image.scene import Pixels
 
 _FILE_HEADER = struct.Struct("<2sI4xI")
 _INFO = struct.Struct("<IiiHHIIiiII")

@@ -39,15 +39,17 @@ class Format(NamedTuple):
 
 
 def _netpbm(name: str, extension: str, colours: tuple[str, ...], alpha: bool = False) -> Format:
-    return Format(name, (extension,), "netpbm", _WHOLE, colours, alpha, True, ("text",), True)
+    return Format(
+        name, (extension,), "netpbm.plugin", _WHOLE, colours, alpha, True, ("text",), True
+    )
 
 
 FORMATS = (
-    Format("PNG", ("png",), "png", alpha=True, metadata=_PHOTO, bilevel=True),
+    Format("PNG", ("png",), "png.plugin", alpha=True, metadata=_PHOTO, bilevel=True),
     Format(
         "JPEG",
         ("jpg", "jpeg", "jpe", "jfif", "mpo"),
-        "jpeg",
+        "jpeg.plugin",
         types=("uint8",),
         colours=("grey", "rgb", "cmyk"),
         metadata=(*_PHOTO, "iptc"),
@@ -57,7 +59,7 @@ FORMATS = (
     Format(
         "TIFF",
         ("tif", "tiff", "btf", "tf8"),
-        "tiff",
+        "tiff.plugin",
         types=(*_EVERY_TYPE, "float16"),
         colours=("grey", "rgb", "cmyk", "bands"),
         alpha=True,
@@ -91,7 +93,7 @@ FORMATS = (
     _netpbm("PPM", "ppm", ("rgb",)),
     _netpbm("PNM", "pnm", ("grey", "rgb")),
     _netpbm("PAM", "pam", ("grey", "rgb", "cmyk", "bands"), alpha=True),
-    Format("PFM", ("pfm",), "netpbm", types=("float32",), pages=True),
+    Format("PFM", ("pfm",), "netpbm.plugin", types=("float32",), pages=True),
     Format(
         "NumPy",
         ("npy",),

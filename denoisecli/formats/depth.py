@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.formats.document import Page
-from denoisecli.scene import Pixels
+from denoisecli.image.scene import Pixels
 
 _SAMPLES_AT_A_TIME = 1 << 18
 

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, NamedTuple, TypeAlias, cast
 import numpy as np
 
 from denoisecli.errors import ImageError
-from denoisecli.scene import Pixels
+from denoisecli.image.scene import Pixels
 
 DEFAULT_MAX_PIXELS = 500_000_000
 

@@ -17,7 +17,7 @@ from denoisecli.formats.directory import (
     make_tag,
 )
 from denoisecli.formats.document import DamageError
-from denoisecli.scene import Pixels
+from denoisecli.image.scene import Pixels
 
 PREFIX = b"Exif\0\0"
 ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296

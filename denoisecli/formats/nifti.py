@@ -26,7 +26,7 @@ from denoisecli.formats.document import (
 )
 from denoisecli.formats.encoding import DEPTHS, Encoding
 from denoisecli.formats.plugin import Plugin
-from denoisecli.scene import Pixels
+from denoisecli.image.scene import Pixels
 
 _NO_EXTENSIONS = bytes(4)
 _LONGEST_PREFIX = 1 << 26

@@ -6,7 +6,7 @@ from imageio.core.v3_plugin_api import PluginV3
 
 from denoisecli.formats.document import DEFAULT_MAX_PIXELS, Data, Document, PixelBudget
 from denoisecli.formats.encoding import Encoding
-from denoisecli.scene import Pixels
+from denoisecli.image.scene import Pixels
 
 
 class Plugin(PluginV3):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from denoisecli.formats.document import DamageError, Page
-from denoisecli.scene import Pixels
+from denoisecli.image.scene import Pixels
 
 
 def expand_palette(indices: Pixels, palette: Pixels, may_be_grey: bool = True) -> Pixels:

@@ -8,7 +8,7 @@ from typing import BinaryIO
 from denoisecli.errors import ImageError
 from denoisecli.formats.catalogue import PNG_SIGNATURE
 from denoisecli.formats.document import DEFAULT_MAX_PIXELS, DamageError, PixelBudget
-from denoisecli.formats.netpbm_header import MAGIC_NUMBERS, Header, read_header
+from denoisecli.formats.netpbm.header import MAGIC_NUMBERS, Header, read_header
 
 _BLOCK = 1 << 20
 _PADDING = b" \t\r\n\v\f\0\x1a"

@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from denoisecli.scene import Planes
+from denoisecli.image.scene import Planes
 
 class Smoother:
     def __init__(
@@ -14,7 +14,7 @@ class Smoother:
         patch: Sequence[int] | None,
         uniform: bool,
         eta: float,
-        level: int,
+        instruction_set: int,
     ) -> None: ...
     def start(self, offsets: NDArray[np.intp], region: Sequence[tuple[int, int]]) -> None: ...
     def step(

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from denoisecli.scene import Planes
+from denoisecli.image.scene import Planes
 
 class Groups:
     def __init__(
@@ -12,7 +12,7 @@ class Groups:
         penalties: Planes,
         size: int,
         cutoff: float,
-        level: int,
+        instruction_set: int,
     ) -> None: ...
     @property
     def grid(self) -> tuple[int, int, int, int, int]: ...

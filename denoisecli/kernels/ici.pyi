@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from denoisecli.scene import Planes
+from denoisecli.image.scene import Planes
 
 LARGEST_MEDIAN: int
 
@@ -17,7 +17,7 @@ def fit_polynomials(
     left: int,
     estimates: Planes,
     variances: Planes,
-    level: int,
+    instruction_set: int,
 ) -> None: ...
 def take_medians(
     framed: Planes,
@@ -26,18 +26,27 @@ def take_medians(
     left: int,
     exchanges: NDArray[np.int32],
     medians: Planes,
-    level: int,
+    instruction_set: int,
 ) -> None: ...
-def intersect(estimates: Planes, variances: Planes, gamma: float, level: int) -> Planes: ...
+def intersect(
+    estimates: Planes, variances: Planes, gamma: float, instruction_set: int
+) -> Planes: ...
 def add_chosen(
-    estimates: Planes, variances: Planes, choices: Planes, sums: Planes, weights: Planes, level: int
+    estimates: Planes,
+    variances: Planes,
+    choices: Planes,
+    sums: Planes,
+    weights: Planes,
+    instruction_set: int,
 ) -> None: ...
-def count_choices(choices: Planes, index: int, step: int, uses: Planes, level: int) -> None: ...
+def count_choices(
+    choices: Planes, index: int, step: int, uses: Planes, instruction_set: int
+) -> None: ...
 
 class BlockFilter:
     side: int
     def __init__(
-        self, taper: NDArray[Any], noise: NDArray[Any], threshold: float, level: int
+        self, taper: NDArray[Any], noise: NDArray[Any], threshold: float, instruction_set: int
     ) -> None: ...
     def probe(
         self, framed: Planes, up: int, left: int, estimates: Planes, variances: Planes

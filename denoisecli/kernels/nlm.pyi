@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from denoisecli.scene import Planes
+from denoisecli.image.scene import Planes
 
 def average(
     planes: Planes,
@@ -12,5 +12,5 @@ def average(
     noise_floor: float,
     falloff: float,
     least_own_weight: float,
-    level: int,
+    instruction_set: int,
 ) -> None: ...

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from denoisecli.scene import Planes
+from denoisecli.image.scene import Planes
 
 def average(
     guide: Planes,
@@ -11,5 +11,5 @@ def average(
     nested: bool,
     reach: int,
     noise_floor: float,
-    level: int,
+    instruction_set: int,
 ) -> None: ...

@@ -1,6 +1,11 @@
+from denoisecli.image.scene import Planes
 from denoisecli.methods.pointwise.family import Family
-from denoisecli.scene import Planes
 
 def estimate(
-    planes: Planes, result: Planes, sizes: Planes, family: Family, critical: float, level: int
+    planes: Planes,
+    result: Planes,
+    sizes: Planes,
+    family: Family,
+    critical: float,
+    instruction_set: int,
 ) -> None: ...

@@ -4,15 +4,18 @@ from collections.abc import Callable, Mapping, Set
 from typing import Any, NamedTuple, TypeAlias
 
 from denoisecli.errors import UsageError
-from denoisecli.options import Option, flag_for
-from denoisecli.scene import Planes, Scene
-from denoisecli.tiles import Filter
-from denoisecli.workers import Workers
+from denoisecli.image.scene import Planes, Scene
+from denoisecli.image.tiles import Filter
+from denoisecli.methods.options import Option, flag_for
+from denoisecli.runtime.workers import Workers
 
 PRESETS = ("fast", "default", "best", "paper")
 
 Settings: TypeAlias = Mapping[str, Any]
-"""Every option's value, with the preset's name under "preset". None means "from the image"."""
+"""A preset's row, with the options that the user named. None means "from the image".
+
+A row may also hold values that no option sets. Its name, under "preset", is for reports alone.
+"""
 
 
 class Needs(NamedTuple):
@@ -57,6 +60,11 @@ class Method(NamedTuple):
         settings.update({name: options[name].convert(value) for name, value in given.items()})
         self.check(settings, given.keys())
         return settings
+
+    def reported(self, settings: Settings) -> dict[str, Any]:
+        """The settings that a user could give again."""
+        names = {"preset", *(option.name for option in self.options)}
+        return {name: value for name, value in settings.items() if name in names}
 
 
 def refuse_unused(named: Set[str], unused: Set[str], reason: str) -> None:

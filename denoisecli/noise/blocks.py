@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Planes
 from denoisecli.kernels import noise as kernel
 from denoisecli.noise.sample import BLOCK
-from denoisecli.scene import Planes
 
 Mask = NDArray[np.bool_]
 

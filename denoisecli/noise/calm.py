@@ -11,6 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Planes
 from denoisecli.noise.blocks import (
     ENOUGH,
     TINY,
@@ -20,7 +21,6 @@ from denoisecli.noise.blocks import (
     transform,
 )
 from denoisecli.noise.sample import BLOCK
-from denoisecli.scene import Planes
 
 PARITY = (np.arange(BLOCK)[:, None] % 2 * 2 + np.arange(BLOCK) % 2).ravel()
 BAND = frequencies(2, 7)

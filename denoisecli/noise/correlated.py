@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from denoisecli.colour import OPPONENT, mix
+from denoisecli.image.colour import OPPONENT, mix
+from denoisecli.image.scene import Planes
 from denoisecli.noise.blocks import ENOUGH, Blocks
 from denoisecli.noise.calm import BAND, TOP, calm_spectrum, varied_blocks
 from denoisecli.noise.curve import stabilising_curve
@@ -14,7 +15,6 @@ from denoisecli.noise.patterns import is_regular, variance_in_gaps
 from denoisecli.noise.poisson import Anscombe
 from denoisecli.noise.profile import Profile, measure_profile, trust_in_profile
 from denoisecli.noise.spectra import measure_spectra
-from denoisecli.scene import Planes
 
 LEAST_TRUST = 0.3
 JPEG_BELIEVED = 0.9

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Planes
 from denoisecli.kernels.noise import look_up
-from denoisecli.scene import Planes
 
 ENTRIES = 1024
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from denoisecli.colour import mix, opponent_basis
+from denoisecli.image.colour import mix, opponent_basis
+from denoisecli.image.resample import shrink
+from denoisecli.image.scene import Planes
 from denoisecli.noise.blocks import (
     ENOUGH,
     TINY,
@@ -21,8 +23,6 @@ from denoisecli.noise.independent import measure_independent, measure_scant, mea
 from denoisecli.noise.model import COARSE_FACTOR, Noise, PlaneNoise, white_noise
 from denoisecli.noise.sample import BLOCK
 from denoisecli.noise.white import white_variance
-from denoisecli.resample import shrink
-from denoisecli.scene import Planes
 
 FEWEST_FOR_SPECTRUM = 100
 """With fewer blocks, as in an icon, texture cannot be told from correlated noise."""

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from denoisecli.image.scene import Planes
 from denoisecli.noise import rician
 from denoisecli.noise.blocks import ENOUGH, Blocks, Census
 from denoisecli.noise.model import Line, PlaneNoise, white_noise
 from denoisecli.noise.poisson import fit_line, poisson_noise
 from denoisecli.noise.white import Levels, measure_levels, variance_from_differences, white_variance
-from denoisecli.scene import Planes
 
 EVEN = 1.3
 """Variance that changes with brightness by less than this factor is treated as constant."""

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Planes
 from denoisecli.kernels.noise import transform_blocks
 from denoisecli.noise.blocks import block_corners
 from denoisecli.noise.sample import BLOCK
-from denoisecli.scene import Planes
 
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 LOWEST_FREQUENCIES = (1, 8, 9)

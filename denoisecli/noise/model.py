@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from denoisecli.scene import Planes
+from denoisecli.image.scene import Planes
 
 MODELS = ("white", "poisson", "rician", "correlated")
 COARSE_FACTOR = 4

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from denoisecli.image.scene import Planes
 from denoisecli.noise.blocks import Blocks
 from denoisecli.noise.calm import BAND
 from denoisecli.noise.sample import BLOCK
-from denoisecli.scene import Planes
 
 WHITE_GAP = 0.28
 """Under white noise, a block's calmest 3x3 cell is typically this rough, relative to the block."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denoisecli.image.scene import Planes
 from denoisecli.noise.model import Line, PlaneNoise, white_noise
 from denoisecli.noise.white import Levels
-from denoisecli.scene import Planes
 
 AT_ZERO = 2 * math.sqrt(3 / 8)
 """The transform of no photons; its slope there is 2 / AT_ZERO."""

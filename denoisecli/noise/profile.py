@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.resample import halve
+from denoisecli.image.scene import Planes
 from denoisecli.noise.blocks import ENOUGH, Blocks, brightness_bins, frequencies
 from denoisecli.noise.calm import (
     BAND,
@@ -21,8 +23,6 @@ from denoisecli.noise.calm import (
 from denoisecli.noise.model import Line
 from denoisecli.noise.poisson import fit_line
 from denoisecli.noise.white import Levels
-from denoisecli.resample import halve
-from denoisecli.scene import Planes
 
 WIDEST_RATIO = 2.0
 """A level may be this far from the median, unless the levels follow the law of photon noise."""

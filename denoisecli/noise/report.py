@@ -6,33 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from denoisecli.colour import OPPONENT
+from denoisecli.image.colour import OPPONENT
+from denoisecli.image.view import PlaneView
 from denoisecli.noise.model import Line, Noise, PlaneNoise
 from denoisecli.noise.sample import BLOCK
-from denoisecli.source import Source
 
 
-def describe(source: Source, noise: Noise) -> dict[str, Any]:
+def describe(view: PlaneView, noise: Noise) -> dict[str, Any]:
     """Lists have an entry for each stored channel, which is 0 for a channel without noise."""
-    units = [float(unit) for unit in source.unit]
+    units = [float(unit) for unit in view.unit]
     sigmas = np.array([plane.sigma for plane in noise.planes])
     if noise.opponent:
         sigmas = np.sqrt(OPPONENT.T**2 @ sigmas**2)
-    report = {"model": noise.model, "sigma": _by_channel(source, sigmas * units)}
+    report = {"model": noise.model, "sigma": _by_channel(view, sigmas * units)}
     if noise.model == "poisson":
-        offsets = map(float, source.offset)
+        offsets = map(float, view.offset)
         columns = zip(*map(_photon_levels, noise.planes, units, offsets), strict=True)
         for name, values in zip(("gain", "offset", "read_noise"), columns, strict=True):
-            report[name] = _by_channel(source, values)
+            report[name] = _by_channel(view, values)
     if noise.model == "correlated":
-        report.update(_correlated_levels(source, noise))
+        report.update(_correlated_levels(view, noise))
     return report
 
 
-def _by_channel(source: Source, values: Iterable[float]) -> list[float]:
-    known = dict(zip(source.channels, values, strict=True))
-    channels = range(source.picture.channels)
-    return [_rounded(known.get(0 if source.grey else channel, 0)) for channel in channels]
+def _by_channel(view: PlaneView, values: Iterable[float]) -> list[float]:
+    known = dict(zip(view.channels, values, strict=True))
+    channels = range(view.picture.channels)
+    return [_rounded(known.get(0 if view.grey else channel, 0)) for channel in channels]
 
 
 def _rounded(value: float) -> float:
@@ -48,12 +48,12 @@ def _photon_levels(plane: PlaneNoise, unit: float, offset: float) -> tuple[float
     return gain * unit, -at_zero / gain * unit, 0
 
 
-def _correlated_levels(source: Source, noise: Noise) -> dict[str, Any]:
+def _correlated_levels(view: PlaneView, noise: Noise) -> dict[str, Any]:
     index = next(index for index, plane in enumerate(noise.planes) if plane.spectra)
-    first, unit, offset = noise.planes[index], source.unit[index], source.offset[index]
+    first, unit, offset = noise.planes[index], view.unit[index], view.offset[index]
     if noise.opponent:
         # The plane is the sum of the channels over root 3; report it as their mean.
-        unit, offset = unit / math.sqrt(3), source.offset.mean()
+        unit, offset = unit / math.sqrt(3), view.offset.mean()
     levels = {
         "correlation": _rounded(_neighbour_correlation(first)),
         "by_brightness": [

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from denoisecli.picture import Picture
-from denoisecli.scene import Pixels
-from denoisecli.tiles import grid
+from denoisecli.image.picture import Picture
+from denoisecli.image.scene import Pixels
+from denoisecli.image.tiles import grid
 
 BLOCK = 8
 SCANNED_AT_ONCE = 2**20

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.resample import shrink
+from denoisecli.image.scene import Planes
 from denoisecli.noise.blocks import ENOUGH, FREQUENCY, Blocks, frequencies
 from denoisecli.noise.calm import (
     BAND,
@@ -15,8 +17,6 @@ from denoisecli.noise.calm import (
 )
 from denoisecli.noise.model import COARSE_FACTOR, Spectra
 from denoisecli.noise.sample import BLOCK
-from denoisecli.resample import shrink
-from denoisecli.scene import Planes
 
 LOWEST = frequencies(1, 1)
 JPEG_WHITE = (0.8, 0.2)

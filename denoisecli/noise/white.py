@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Planes
 from denoisecli.noise.blocks import ENOUGH, TINY, Blocks, brightness_bins, frequencies
-from denoisecli.scene import Planes
 
 LOW = frequencies(1, 7)
 HIGH = frequencies(8, 14)

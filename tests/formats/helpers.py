@@ -10,10 +10,10 @@ import tifffile
 from PIL import Image, ImageCms
 from PIL.PngImagePlugin import PngInfo
 
-from denoisecli.files import denoise_file
 from denoisecli.formats import Encoding
-from denoisecli.request import make_request
-from denoisecli.workers import Workers
+from denoisecli.pipeline.files import denoise_file
+from denoisecli.pipeline.request import make_request
+from denoisecli.runtime.workers import Workers
 from tests.support import photograph, require_tool
 
 XMP = (

@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from denoisecli.errors import ImageError
-from denoisecli.files import count_pixels
 from denoisecli.formats import identify, split_stream
+from denoisecli.pipeline.files import count_pixels
 from tests.formats.helpers import (
     join_chunks,
     noisy_photograph,

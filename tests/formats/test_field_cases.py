@@ -6,7 +6,7 @@ from PIL import ImageOps
 from scipy.ndimage import gaussian_filter
 
 from denoisecli.errors import ImageError, UsageError
-from denoisecli.methods import METHOD_NAMES
+from denoisecli.methods.catalogue import METHOD_NAMES
 from tests.formats.helpers import (
     add_noise,
     colour_profile,

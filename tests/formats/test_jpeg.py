@@ -5,7 +5,7 @@ from PIL import Image, JpegImagePlugin
 
 from denoisecli.errors import ImageError
 from denoisecli.formats import Encoding, codec
-from denoisecli.formats.jpeg_segments import read_frame, read_segments
+from denoisecli.formats.jpeg.segments import read_frame, read_segments
 from tests.formats.helpers import (
     noisy_photograph,
     opened,

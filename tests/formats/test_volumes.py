@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from denoisecli.errors import ImageError, UsageError
-from denoisecli.files import read_pictures
-from denoisecli.methods import METHOD_NAMES, load_method
+from denoisecli.methods.catalogue import METHOD_NAMES, load_method
+from denoisecli.pipeline.files import read_pictures
 from tests.formats.helpers import (
     add_noise,
     open_tiff,

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.data import add_noise, mse, phantom
 from denoisecli import denoise
-from denoisecli.methods import METHOD_NAMES
+from denoisecli.methods.catalogue import METHOD_NAMES
 from tests.support import drawing, photograph, run
 
 

@@ -8,11 +8,12 @@ import tifffile
 from benchmarks import aws as cases
 from benchmarks.data import add_noise, mean_psnr, mse, phantom, standard
 from denoisecli import denoise
-from denoisecli.methods.aws import METHOD, pseudo_residual_sigma
+from denoisecli.methods.aws import METHOD
 from denoisecli.methods.aws.bootstrap import variance_terms
+from denoisecli.methods.aws.filtering import pseudo_residual_sigma
 from denoisecli.methods.aws.neighbourhoods import ball, radii_up_to
 from denoisecli.methods.aws.procedure import Procedure
-from denoisecli.workers import Workers
+from denoisecli.runtime.workers import Workers
 from tests.reference import aws as reference
 from tests.support import drawing, filter_planes, photograph, run, scene_of
 
@@ -60,7 +61,7 @@ def chosen(clean, sigma):
         ((1, 2, 1), PATCH, PATCH_REFERENCE),
     ],
 )
-def test_agrees_with_the_reference(level, shape, options, expected):
+def test_agrees_with_the_reference(instruction_set, shape, options, expected):
     noisy = noisy_blocks(shape)
     result, maps = filter_planes("aws", noisy, **options)
     estimate, variance = reference.aws(noisy, **expected)

@@ -106,7 +106,7 @@ def test_the_covariances_from_a_spectrum_are_those_of_the_noise(lag):
 @pytest.mark.parametrize("preset", ["fast", "default", "best"])
 def test_brightness_makes_no_difference(preset):
     noisy = add_noise(photograph(48, 48) / 25 - 5, 1)[None]
-    dark, bright = (filter_planes("bm3d", noisy + level, preset)[0] for level in (0, 100))
+    dark, bright = (filter_planes("bm3d", noisy + offset, preset)[0] for offset in (0, 100))
     assert mse(bright - 100, dark) < 1e-4
 
 

@@ -11,7 +11,7 @@ from denoisecli.methods.bm3d.stacks import plan_stacks, shrink_stacks
 from tests.reference import bm3d as reference
 from tests.support import filter_planes, photograph
 
-pytestmark = [pytest.mark.kernel, pytest.mark.usefixtures("level")]
+pytestmark = [pytest.mark.kernel, pytest.mark.usefixtures("instruction_set")]
 
 # Unlike its transpose, so that swapped axes show.
 SPECTRUM = 3 * np.outer(0.8 ** np.arange(8), 0.6 ** np.arange(8))

@@ -8,12 +8,12 @@ from scipy import ndimage
 from benchmarks.data import add_noise, mean_psnr, mse, psnr, standard
 from benchmarks.ici import add_impulses, best_fixed_median
 from denoisecli import denoise
-from denoisecli.methods import load_method
-from denoisecli.methods.ici import paper_sigma
+from denoisecli.methods.catalogue import load_method
+from denoisecli.methods.ici.filtering import paper_sigma
 from denoisecli.methods.ici.impulses import sigma_among_impulses
 from denoisecli.methods.ici.medians import median_filter
-from denoisecli.simd import active_level
-from denoisecli.workers import Workers
+from denoisecli.runtime.simd import active_instruction_set
+from denoisecli.runtime.workers import Workers
 from tests.reference import ici as reference
 from tests.support import drawing, filter_planes, photograph, run, scene_of
 
@@ -36,7 +36,7 @@ def reference_fit(window, sizes, order):
 @pytest.mark.parametrize(
     ("window", "sizes"), [("quadrants", (1, 2, 4, 16)), ("symmetric", (1, 3, 7))]
 )
-def test_polynomial_filter_matches_the_reference(level, window, sizes, order):
+def test_polynomial_filter_matches_the_reference(instruction_set, window, sizes, order):
     options = {"window": window, "sizes": sizes, "order": order, "gamma": 1.2}
     result, _ = filter_plane(SMALL, filter="lpa", **options)
     np.testing.assert_allclose(result, reference_fit(window, sizes, order), atol=1e-4)
@@ -65,14 +65,14 @@ def reference_blocks(window, sizes, selector, wiener):
         ("symmetric", (3, 5), "dct", True),
     ],
 )
-def test_dct_filter_matches_the_reference(level, window, sizes, selector, wiener):
+def test_dct_filter_matches_the_reference(instruction_set, window, sizes, selector, wiener):
     options = {"window": window, "sizes": sizes, "selector": selector, "wiener": wiener}
     result, _ = filter_plane(SMALL, gamma=1, size_filter="median", **options)
     np.testing.assert_allclose(result, reference_blocks(window, sizes, selector, wiener), atol=2e-3)
 
 
 @pytest.mark.kernel
-def test_median_filter_matches_the_reference(level, monkeypatch):
+def test_median_filter_matches_the_reference(instruction_set, monkeypatch):
     monkeypatch.setattr("denoisecli.methods.ici.impulses.repair", lambda plane, *_: plane)
     result, _ = filter_plane(SMALL, filter="median", sizes=(1, 2, 5), gamma=1)
     series = reference.windows("quadrants", (1, 2, 5))
@@ -84,9 +84,9 @@ def test_median_filter_matches_the_reference(level, monkeypatch):
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("side", range(1, 16, 2))
-def test_sorting_networks_find_the_median(level, side):
+def test_sorting_networks_find_the_median(instruction_set, side):
     plane = np.random.default_rng(side).normal(size=(21, 35)).astype(np.float32)
-    result = median_filter(plane, side, active_level())[:, :35]
+    result = median_filter(plane, side, active_instruction_set())[:, :35]
     np.testing.assert_array_equal(result, ndimage.median_filter(plane, side, mode="nearest"))
 
 
@@ -122,14 +122,14 @@ def test_a_polynomial_comes_back_unchanged_up_to_the_border(order, window):
         {"filter": "median", "sizes": (1, 15), "window": "symmetric"},
     ],
 )
-def test_a_constant_of_any_shape_is_kept(level, shape, options):
+def test_a_constant_of_any_shape_is_kept(instruction_set, shape, options):
     result, _ = filter_planes("ici", np.full((2, *shape), -300.0), **options)
     np.testing.assert_allclose(result, -300, rtol=1e-5)
 
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("window", ["quadrants", "symmetric"])
-def test_the_largest_blocks_flatten_noise(level, window):
+def test_the_largest_blocks_flatten_noise(instruction_set, window):
     noise = add_noise(np.zeros((9, 11)), 1)
     result, _ = filter_plane(noise, "fast", sizes=(33, 64), window=window, threshold=100)
     np.testing.assert_allclose(result, noise.mean(), atol=0.02)

@@ -23,20 +23,20 @@ def assert_matches_reference(planes, preset="default", tolerance=1e-3, **options
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("preset", PRESETS)
-def test_presets_match_the_reference(level, preset):
+def test_presets_match_the_reference(instruction_set, preset):
     assert_matches_reference(noisy_planes(37, 29), preset)
 
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("kernel", ["rectangular", "gaussian", "k0"])
 @pytest.mark.parametrize("patch", [3, 5, 7, 9, 21, 41])
-def test_every_kernel_and_patch_matches_the_reference(level, kernel, patch):
+def test_every_kernel_and_patch_matches_the_reference(instruction_set, kernel, patch):
     assert_matches_reference(noisy_planes(11, 19), kernel=kernel, patch=patch, search=5)
 
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("shape", [(1, 1, 1), (1, 50, 2), (50, 1, 3), (7, 9, 5), (3, 601, 1)])
-def test_any_shape_matches_the_reference(level, shape):
+def test_any_shape_matches_the_reference(instruction_set, shape):
     assert_matches_reference(noisy_planes(*shape), joint=True)
 
 
@@ -49,12 +49,12 @@ def test_any_shape_matches_the_reference(level, shape):
         {"kernel": "gaussian", "kernel_width": 0.3, "own_weight": 0},
     ],
 )
-def test_extreme_options_match_the_reference(level, options):
+def test_extreme_options_match_the_reference(instruction_set, options):
     assert_matches_reference(noisy_planes(9, 18), **options)
 
 
 @pytest.mark.kernel
-def test_a_huge_value_neither_leaks_nor_spoils_its_row(level):
+def test_a_huge_value_neither_leaks_nor_spoils_its_row(instruction_set):
     planes = noisy_planes(30, 60)
     planes[0, 12, 5], planes[0, 20, 9] = 1e6, -3e38
     assert_matches_reference(planes, "paper")

@@ -24,14 +24,16 @@ def assert_matches_the_paper(planes, **options):
 
 
 @pytest.mark.kernel
-def test_the_published_filter_matches_the_reference(level):
+def test_the_published_filter_matches_the_reference(instruction_set):
     assert_matches_the_paper(noisy_planes(37, 29))
 
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("kernel", ["rectangular", "gaussian", "k0"])
 @pytest.mark.parametrize(("patch", "search"), [(3, 41), (7, 7), (41, 3)])
-def test_every_kernel_and_extreme_size_matches_the_reference(level, kernel, patch, search):
+def test_every_kernel_and_extreme_size_matches_the_reference(
+    instruction_set, kernel, patch, search
+):
     assert_matches_the_paper(noisy_planes(11, 19), kernel=kernel, patch=patch, search=search)
 
 
@@ -40,7 +42,7 @@ def test_every_kernel_and_extreme_size_matches_the_reference(level, kernel, patc
 @pytest.mark.parametrize(
     "shape", [(1, 1, 1), (1, 50, 3), (50, 1, 2), (7, 9, 5), (35, 33, 3), (3, 601, 1)]
 )
-def test_both_passes_match_the_reference(level, preset, shape):
+def test_both_passes_match_the_reference(instruction_set, preset, shape):
     planes = noisy_planes(*shape)
     expected = reference.refined(planes, **METHOD.settings(preset))
     result, _ = filter_planes("owf", planes, preset, tile_size=1024)
@@ -48,7 +50,7 @@ def test_both_passes_match_the_reference(level, preset, shape):
 
 
 @pytest.mark.kernel
-def test_the_oracle_matches_the_reference(level):
+def test_the_oracle_matches_the_reference(instruction_set):
     clean = photograph(21, 34)
     noisy = add_noise(clean, 20)
     expected = 20 * reference.oracle(noisy[None] / 20, clean[None] / 20, 7)[0]
@@ -56,7 +58,7 @@ def test_the_oracle_matches_the_reference(level):
 
 
 @pytest.mark.kernel
-def test_equal_patches_get_equal_weights(level):
+def test_equal_patches_get_equal_weights(instruction_set):
     result, maps = filter_planes("owf", np.full((1, 9, 9), 12345.678), "paper")
     assert np.all(result == np.float32(12345.678))
     np.testing.assert_allclose(maps["variance"], 1 / 13**2, rtol=1e-4)
@@ -64,7 +66,7 @@ def test_equal_patches_get_equal_weights(level):
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("huge", [1e6, -3e38])
-def test_a_huge_value_neither_leaks_nor_spoils_its_row(level, huge):
+def test_a_huge_value_neither_leaks_nor_spoils_its_row(instruction_set, huge):
     planes = noisy_planes(30, 70)
     expected, _ = filter_planes("owf", planes)
     planes[0, 12, 5] = huge

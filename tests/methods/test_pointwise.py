@@ -8,8 +8,9 @@ from benchmarks.data import add_noise, mse
 from benchmarks.pointwise import TRIAL, best_blur, disc
 from denoisecli import denoise
 from denoisecli.methods.declaration import PRESETS
-from denoisecli.methods.pointwise import METHOD, critical_value
+from denoisecli.methods.pointwise import METHOD
 from denoisecli.methods.pointwise.family import build_family
+from denoisecli.methods.pointwise.filtering import critical_value
 from tests.reference.pointwise import Family
 from tests.support import drawing, filter_planes
 
@@ -38,29 +39,29 @@ def assert_matches_brute_force(shape, pixel_count, preset, **options):
 # Brute force on the larger families is too slow under the sanitizers, so this stands in for it.
 @pytest.mark.kernel
 @pytest.mark.parametrize("preset", PRESETS)
-def test_instruction_sets_agree(level, preset, monkeypatch):
+def test_instruction_sets_agree(instruction_set, preset, monkeypatch):
     planes = noisy_planes(10, 19)
     result, _ = filter_planes("pointwise", planes, preset)
     monkeypatch.setenv("DENOISE_SIMD", "baseline")
     np.testing.assert_allclose(result, filter_planes("pointwise", planes, preset)[0], atol=1e-5)
 
 
-def test_the_published_family_matches_brute_force(level):
+def test_the_published_family_matches_brute_force(instruction_set):
     assert_matches_brute_force((24, 24, 1), 3, "paper")
 
 
-def test_the_published_directions_match_brute_force_in_small_squares(level):
+def test_the_published_directions_match_brute_force_in_small_squares(instruction_set):
     assert_matches_brute_force((9, 11, 1), 40, "paper", max_radius=3)
 
 
 @pytest.mark.parametrize(("preset", "pixel_count"), [("fast", 150), ("default", 50), ("best", 4)])
-def test_the_smaller_families_match_brute_force(level, preset, pixel_count):
+def test_the_smaller_families_match_brute_force(instruction_set, preset, pixel_count):
     assert_matches_brute_force((33, 37, 1), pixel_count, preset)
 
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("shape", [(1, 1, 1), (1, 50, 3), (50, 1, 2), (7, 9, 5), (19, 17, 3)])
-def test_any_shape_matches_brute_force(level, shape):
+def test_any_shape_matches_brute_force(instruction_set, shape):
     assert_matches_brute_force(shape, 15, "default", max_radius=4)
 
 
@@ -74,13 +75,13 @@ def test_any_shape_matches_brute_force(level, shape):
         {"max_radius": 4, "threshold": 0.5},
     ],
 )
-def test_extreme_options_match_brute_force(level, options):
+def test_extreme_options_match_brute_force(instruction_set, options):
     assert_matches_brute_force((12, 18, 1), 4, "default", **options)
 
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("huge", [1e6, -3e38])
-def test_a_huge_value_is_kept_out_of_every_window(level, huge):
+def test_a_huge_value_is_kept_out_of_every_window(instruction_set, huge):
     planes = add_noise(np.zeros((1, 21, 21)), 1).astype(np.float32)
     planes[0, 10, 10] = huge
     result, maps = filter_planes("pointwise", planes)

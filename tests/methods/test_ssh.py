@@ -10,10 +10,10 @@ from scipy import ndimage, stats
 from benchmarks.data import add_noise, mse, psnr
 from benchmarks.ssh import TARGETS, lena_counts
 from denoisecli import denoise
-from denoisecli.methods import load_method
+from denoisecli.methods.catalogue import load_method
 from denoisecli.methods.ssh import holm, partition, spline
 from denoisecli.methods.ssh.templates import Scanner, support_function
-from denoisecli.workers import Workers
+from denoisecli.runtime.workers import Workers
 from tests.reference import ssh as reference
 from tests.support import drawing, filter_planes, photograph, run, scene_of
 
@@ -53,7 +53,7 @@ def test_the_support_function_is_the_papers():
 @pytest.mark.kernel
 @pytest.mark.parametrize("counts", [False, True])
 @pytest.mark.parametrize("solver", ["programme", "relaxation"])
-def test_matches_the_reference(level, counts, solver):
+def test_matches_the_reference(instruction_set, counts, solver):
     image, (layer, cover) = island(counts), reference_edges(counts)
     result, maps = restore(image, "paper", counts, solver=solver, lambda_=(2,))
     assert 0.15 < cover.mean() < 0.6
@@ -67,7 +67,7 @@ def test_matches_the_reference(level, counts, solver):
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("mean", [1, 30, 1e6])
-def test_statistics_match_the_reference_from_dim_to_bright(level, mean):
+def test_statistics_match_the_reference_from_dim_to_bright(instruction_set, mean):
     x = np.arange(20)
     image = with_noise(np.tile(mean + np.sqrt(mean) * np.abs(x - 9), (17, 1)), counts=True)
     scanner = Scanner(scene_of(image[None], counts=True), METHOD.settings())
@@ -132,7 +132,7 @@ def test_a_flat_image_has_no_edges(mean):
 @pytest.mark.kernel
 @pytest.mark.parametrize("shape", [(1, 1), (1, 50), (50, 1), (3, 3), (7, 9), (33, 17)])
 @pytest.mark.parametrize(("value", "counts"), [(0, True), (700, True), (-700, False)])
-def test_a_constant_of_any_shape_is_kept(level, shape, value, counts):
+def test_a_constant_of_any_shape_is_kept(instruction_set, shape, value, counts):
     options = {"border_edges": True, "lambda_": (1,), "directions": 3, "orientations": 1}
     result, _ = restore(np.full(shape, value), counts=counts, **options)
     np.testing.assert_allclose(result, value, rtol=1e-5)
@@ -146,7 +146,7 @@ def test_a_constant_of_any_shape_is_kept(level, shape, value, counts):
         {"stride": 4, "tau": 100, "lambda_": (0,), "residual_lambda": (0,), "orientations": 12},
     ],
 )
-def test_lone_bright_points_stay_finite(level, options):
+def test_lone_bright_points_stay_finite(instruction_set, options):
     image = np.zeros((20, 23))
     image[3, 4], image[12, 15], image[19, 0], image[8, 8] = 1e9, 1, 500, -3
     result, _ = restore(image, counts=True, **options)

@@ -14,13 +14,13 @@ from benchmarks.cameras import (
     through_jpeg,
 )
 from benchmarks.data import add_noise
+from denoisecli.image.picture import Picture
 from denoisecli.noise.jpeg import quantisation_step
 from denoisecli.noise.measure import measure
 from denoisecli.noise.model import Line
 from denoisecli.noise.poisson import Anscombe
 from denoisecli.noise.report import describe
 from denoisecli.noise.rician import rician_noise as rician_model
-from denoisecli.picture import Picture
 from tests.support import drawing, photograph
 
 SCENE = photograph(256, 256)

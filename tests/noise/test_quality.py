@@ -15,10 +15,10 @@ from benchmarks.cameras import (
 )
 from benchmarks.data import add_noise, folder, mse, psnr
 from denoisecli import denoise
-from denoisecli.blotches import without_blotches
-from denoisecli.tiles import Filter, Filtered, grid
-from denoisecli.workers import Workers
-from denoisecli.workspace import Scaling
+from denoisecli.image.tiles import Filter, Filtered, grid
+from denoisecli.pipeline.blotches import without_blotches
+from denoisecli.pipeline.stabilise import Scaling
+from denoisecli.runtime.workers import Workers
 from tests.support import drawing, photograph, scene_of
 
 GREY = photograph(192, 192)

@@ -109,13 +109,13 @@ def ridge_round(noisy, pilot, current, groups, plan, target):
         pilot_mean, own_mean = (x[at].mean(axis=1, keepdims=True) for x in (pilot, current))
         model = pilot[at] - pilot_mean
         gone = np.mean([patch(noisy - current, corner)[1:7, 1:7] ** 2 for corner in group])
-        level = max(1 - 0.95 * np.sqrt(gone), target, 0.05)
-        calm = plan.calm_spread / (plan.calm_spread + np.mean(model**2))
-        values = current[at] - own_mean - 0.6 * calm * (pilot_mean - own_mean)
-        covariance = (plan.weight + plan.calm_weight * calm) * level**2 * plan.covariance
+        noise_share = max(1 - 0.95 * np.sqrt(gone), target, 0.05)
+        flat = plan.flat_spread / (plan.flat_spread + np.mean(model**2))
+        values = current[at] - own_mean - 0.6 * flat * (pilot_mean - own_mean)
+        covariance = (plan.weight + plan.flat_weight * flat) * noise_share**2 * plan.covariance
         estimate = covariance @ np.linalg.solve(model @ model.T / len(group) + covariance, values)
         np.add.at(noise, at, estimate)
-        np.add.at(removed, at, estimate * (1 - target / level))
+        np.add.at(removed, at, estimate * (1 - target / noise_share))
         np.add.at(counts, at, 1)
     covered, counts = counts > 0, np.maximum(counts, 1)
     return np.where(covered, current - noise / counts, pilot), current - removed / counts

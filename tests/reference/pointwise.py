@@ -9,13 +9,13 @@ from scipy import stats
 
 
 def lines(radius, directions, dense):
-    """(a, b, level) for each half-plane a * y + b * x <= level that meets the square."""
+    """(a, b, intercept) for each half-plane a * y + b * x <= intercept that meets the square."""
     for a, b in itertools.product(range(-directions, directions + 1), repeat=2):
         slope = abs(a) + abs(b)
-        for level in range(-radius * slope, radius * slope + 1) if math.gcd(a, b) == 1 else ():
-            distance = level if level >= 0 else -level - 1
+        for intercept in range(-radius * slope, radius * slope + 1) if math.gcd(a, b) == 1 else ():
+            distance = intercept if intercept >= 0 else -intercept - 1
             if dense or radius < 4 or distance < 2 or distance % slope == 0:
-                yield a, b, level
+                yield a, b, intercept
 
 
 class Family:
@@ -29,8 +29,8 @@ class Family:
         self.splits, self.windows = [], []
         for index, (radius, square) in enumerate(zip(radii, self.squares, strict=True)):
             splits, windows = {}, {}
-            for a, b, level in lines(radius, directions, dense):
-                split = square & (a * y + b * x <= level)
+            for a, b, intercept in lines(radius, directions, dense):
+                split = square & (a * y + b * x <= intercept)
                 splits[split.tobytes()] = split
                 if np.sum(split & (a * y + b * x >= 0)) >= overlap:
                     windows[split.tobytes()] = (index, split)

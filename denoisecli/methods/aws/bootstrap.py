@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from denoisecli.image.scene import Planes, Scene
+from denoisecli.image.tiles import sample_boxes
 from denoisecli.methods.aws.procedure import Procedure, State
-from denoisecli.scene import Planes, Scene
-from denoisecli.tiles import sample_boxes
-from denoisecli.workers import Workers
+from denoisecli.runtime.workers import Workers
 
 LOSSES: dict[str, Callable[[Planes], float]] = {
     "squared": lambda errors: float(np.mean(np.square(errors), dtype=np.float64)),

@@ -5,10 +5,10 @@ Risks are in units of the noise variance.
 
 import numpy as np
 
+from denoisecli.image.scene import Scene
 from denoisecli.methods.aws.procedure import Procedure
-from denoisecli.methods.risk import Probe, make_probes, uncertainty
-from denoisecli.scene import Scene
-from denoisecli.workers import Workers
+from denoisecli.methods.common.risk import Probe, make_probes, uncertainty
+from denoisecli.runtime.workers import Workers
 
 # Whether pixels can beat patches shows by this radius, at a fraction of the whole cost.
 TRIAL_RADII = {1: 32, 2: 6, 3: 2.5}

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from denoisecli.image.scene import Box, Planes
 from denoisecli.kernels.aws import Smoother
 from denoisecli.methods.aws.neighbourhoods import START_RADII, Neighbourhood, ball, radii_up_to
-from denoisecli.scene import Box, Planes
-from denoisecli.simd import active_level
-from denoisecli.workers import Workers
+from denoisecli.runtime.simd import active_instruction_set
+from denoisecli.runtime.workers import Workers
 
 Region: TypeAlias = list[tuple[int, int]]
 
@@ -107,7 +107,7 @@ class Procedure(NamedTuple):
             self._patch_radii() if self.variant == "patch" else None,
             self.kernel == "uniform",
             self.eta,
-            active_level(),
+            active_instruction_set(),
         )
         if self.start != "point":
             smoother.start(start.offsets, region(steps))

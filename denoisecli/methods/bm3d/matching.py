@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Box, Planes
 from denoisecli.kernels.bm3d import Groups
 from denoisecli.methods.bm3d.grain import SIDE, Grain, Table
-from denoisecli.scene import Box, Planes
-from denoisecli.simd import active_level
+from denoisecli.runtime.simd import active_instruction_set
 
 
 class Search(NamedTuple):
@@ -66,7 +66,9 @@ def match(guide: Planes, search: Search, origin: Sequence[int] = (0, 0)) -> Grou
         near = np.flatnonzero(np.abs(offsets).max(axis=1) < SIDE)[1:]
         penalties[near] = SIDE**2 * search.penalty[*np.abs(offsets[near]).T]
     grid = grid_over(guide.shape[1:], origin, search.step)
-    return Groups(guide, grid, offsets, penalties, search.size, search.cutoff, active_level())
+    return Groups(
+        guide, grid, offsets, penalties, search.size, search.cutoff, active_instruction_set()
+    )
 
 
 def grain_penalty(grains: Sequence[Grain], share: float) -> Table:

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Planes
 from denoisecli.kernels.bm3d import Groups, tally_noise
 from denoisecli.methods.bm3d.grain import Grain
 from denoisecli.methods.bm3d.matching import Search, grain_penalty, match
-from denoisecli.scene import Planes
 
 GROUP_SIZE = 32
 STEP = 4
@@ -25,7 +25,7 @@ STEP = 4
 PADDING = 5
 """Puts the pixels that the patches miss outside the tile."""
 ROUNDS_PER_SEARCH = 3
-FIRST_LEVEL = 0.9
+FIRST_SHARE = 0.9
 """The share of the noise to leave in the image falls from here to 0, evenly over the rounds."""
 
 PIXELS = np.argwhere(np.hypot(*np.mgrid[-3.5:4, -3.5:4]) < 3)
@@ -40,9 +40,9 @@ class RidgeShrinkage(NamedTuple):
     white: bool
     covariance: Planes
     """Of the noise, between `pixels`."""
-    calm_weight: float = 2.0
+    flat_weight: float = 2.0
     """Added to the weight for a group of equal patches."""
-    calm_spread: float = 0.02
+    flat_spread: float = 0.02
     """The variance among a group's patches at which half of that is added."""
     pixels: NDArray[np.intp] = PIXELS
 
@@ -60,10 +60,12 @@ class Channel:
         # The two passes err differently, and are the surer of the two on coarse noise.
         self.first_share = 0.15 + 0.3 * grain.coarseness
 
-    def shrink(self, groups: Groups, level: float) -> None:
-        """Renew the estimate, and leave `level` of the noise in the current image."""
+    def shrink(self, groups: Groups, noise_share: float) -> None:
+        """Renew the estimate, and leave `noise_share` of the noise in the current image."""
         removed = _patch_energy(self.noisy - self.current)
-        tallies = tally_noise(groups, self.estimate, self.current, removed, self.shrinkage, level)
+        tallies = tally_noise(
+            groups, self.estimate, self.current, removed, self.shrinkage, noise_share
+        )
         whole, part, count, _ = np.moveaxis(tallies, -1, 0)
         share = 1 / np.maximum(count, 1)
         np.copyto(self.estimate, self.current - whole * share, where=count > 0)
@@ -108,17 +110,17 @@ def refine(
     noisy, first = (np.pad(planes, padding, mode="symmetric") for planes in (noisy, first))
     channels = [Channel(*parts) for parts in zip(noisy, first, grains, strict=True)]
     # A little of the noise brings back faint detail that the estimate has lost.
-    level = 0.3
-    guide = first + level * (noisy - first)
+    noise_share = 0.3
+    guide = first + noise_share * (noisy - first)
     for start in range(0, rounds, ROUNDS_PER_SEARCH):
         # Each search moves the grid, so that no pixel is always at the edge of its patch.
         origin = [place + STEP // 2 for place in origin]
-        search = Search(STEP, radius, GROUP_SIZE, grain_penalty(grains, 4 * level**2))
+        search = Search(STEP, radius, GROUP_SIZE, grain_penalty(grains, 4 * noise_share**2))
         groups = match(guide, search, origin)
         for number in range(start, min(start + ROUNDS_PER_SEARCH, rounds)):
-            level = FIRST_LEVEL * (1 - (number + 1) / rounds)
+            noise_share = FIRST_SHARE * (1 - (number + 1) / rounds)
             for channel in channels:
-                channel.shrink(groups, level)
+                channel.shrink(groups, noise_share)
         guide = np.stack([channel.sigma * channel.current for channel in channels])
     return np.stack([channel.result() for channel in channels])[
         :, PADDING:-PADDING, PADDING:-PADDING

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denoisecli.image.scene import Planes
 from denoisecli.kernels.bm3d import Groups, filter_stacks
 from denoisecli.methods.bm3d.grain import DCT, SIDE, Grain
-from denoisecli.scene import Planes
 
 WINDOW = np.kaiser(SIDE, 2).astype(np.float32)
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from denoisecli.image.scene import Box, Planes, box_shape
 from denoisecli.kernels import ici as kernel
 from denoisecli.methods.ici.windows import Window
-from denoisecli.scene import Box, Planes, box_shape
 
 
 def row_step(side: int) -> int:
@@ -32,14 +32,14 @@ class Mosaic:
         wiener: bool,
         taper: float,
         spectrum: Planes | None,
-        level: int,
+        instruction_set: int,
     ) -> None:
         self._series = series
         self._wiener = wiener
-        self._level = level
+        self._level = instruction_set
         self._filters = [
             kernel.BlockFilter(
-                np.kaiser(side, taper), _noise_by_side(spectrum, side), threshold, level
+                np.kaiser(side, taper), _noise_by_side(spectrum, side), threshold, instruction_set
             )
             for side, _, _ in series[0]
         ]

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Planes
 from denoisecli.methods.ici.medians import median_filter
-from denoisecli.scene import Planes
-from denoisecli.simd import active_level
+from denoisecli.runtime.simd import active_instruction_set
 
 _ROUNDS = 4
 _LINE_REACH = 4
@@ -20,15 +20,15 @@ _MEDIAN_RESIDUAL = 0.585
 def sigma_among_impulses(channel: Planes) -> float:
     """The Gaussian part of the noise, but 0 only if there is nothing for a median to remove."""
     plane = np.ascontiguousarray(channel)
-    residuals = np.abs(plane - _medians(plane, 3, active_level()))
+    residuals = np.abs(plane - _medians(plane, 3, active_instruction_set()))
     typical = np.median(residuals[residuals <= 6 * np.median(residuals)])
     return float(typical) / _MEDIAN_RESIDUAL or float(np.ptp(plane)) / 1000
 
 
-def stuck_values(samples: list[Planes], level: int) -> Planes:
+def stuck_values(samples: list[Planes], instruction_set: int) -> Planes:
     """The few values that most impulses take, as in salt and pepper; none if they take any."""
     before = np.concatenate([plane.ravel() for plane in samples])
-    after = np.concatenate([_repair_outliers(plane, level).ravel() for plane in samples])
+    after = np.concatenate([_repair_outliers(plane, instruction_set).ravel() for plane in samples])
     changed = before != after
     values, groups, counts = np.unique(before[changed], return_inverse=True, return_counts=True)
     # Weighted by size, a few true impulses outvote the many small outliers in texture.
@@ -37,11 +37,11 @@ def stuck_values(samples: list[Planes], level: int) -> Planes:
     return values[common] if energies[common].sum() >= energies.sum() / 2 else values[:0]
 
 
-def repair(plane: Planes, stuck: Planes, level: int) -> Planes:
+def repair(plane: Planes, stuck: Planes, instruction_set: int) -> Planes:
     """Replace the pixels at a stuck value or, if none is known, those unlike their neighbours."""
     if len(stuck) == 0:
-        return _repair_outliers(plane, level)
-    rough = _medians(plane, 5, level)
+        return _repair_outliers(plane, instruction_set)
+    rough = _medians(plane, 5, instruction_set)
     # An area or a line of that value is the picture's own black or white.
     impulses = np.isin(plane, stuck) & (plane != rough) & ~_on_line(plane)
     repaired = np.where(impulses, rough, plane)
@@ -50,9 +50,9 @@ def repair(plane: Planes, stuck: Planes, level: int) -> Planes:
     return repaired
 
 
-def _repair_outliers(plane: Planes, level: int) -> Planes:
+def _repair_outliers(plane: Planes, instruction_set: int) -> Planes:
     """Start from a picture with no impulses, even clustered, and let back what fits it."""
-    repaired = _medians(_medians(plane, 3, level), 3, level)
+    repaired = _medians(_medians(plane, 3, instruction_set), 3, instruction_set)
     for _ in range(_ROUNDS):
         neighbours = _neighbours(repaired)
         lowest, highest = neighbours.min(axis=0), neighbours.max(axis=0)
@@ -73,8 +73,8 @@ def _on_line(plane: Planes) -> NDArray[np.bool_]:
     return found
 
 
-def _medians(plane: Planes, side: int, level: int) -> Planes:
-    return median_filter(plane, side, level)[:, : plane.shape[1]]
+def _medians(plane: Planes, side: int, instruction_set: int) -> Planes:
+    return median_filter(plane, side, instruction_set)[:, : plane.shape[1]]
 
 
 def _neighbours(plane: Planes) -> NDArray[np.float32]:

@@ -5,13 +5,13 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Planes
 from denoisecli.kernels import ici as kernel
 from denoisecli.methods.ici.windows import Window
-from denoisecli.scene import Planes
 
 
-def take_medians(framed: Planes, window: Window, medians: Planes, level: int) -> None:
-    kernel.take_medians(framed, *window, _median_network(window.side**2), medians, level)
+def take_medians(framed: Planes, window: Window, medians: Planes, instruction_set: int) -> None:
+    kernel.take_medians(framed, *window, _median_network(window.side**2), medians, instruction_set)
 
 
 def median_variance(window: Window) -> float:
@@ -19,11 +19,13 @@ def median_variance(window: Window) -> float:
     return 1 / (1 + (window.side**2 - 1) * 2 / np.pi)
 
 
-def median_filter(plane: Planes, side: int, level: int) -> Planes:
+def median_filter(plane: Planes, side: int, instruction_set: int) -> Planes:
     """On centred windows, with rows padded to whole vectors."""
     radius = side // 2
     medians = np.empty((len(plane), kernel.padded_width(plane.shape[1])), np.float32)
-    take_medians(kernel.frame(plane, radius), Window(side, radius, radius), medians, level)
+    take_medians(
+        kernel.frame(plane, radius), Window(side, radius, radius), medians, instruction_set
+    )
     return medians
 
 

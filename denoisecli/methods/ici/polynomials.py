@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Planes
 from denoisecli.kernels import ici as kernel
 from denoisecli.methods.ici.windows import Window
-from denoisecli.scene import Planes
 
 
 def fit(
@@ -21,13 +21,13 @@ def fit(
     order: int,
     estimates: Planes,
     variances: Planes,
-    level: int,
+    instruction_set: int,
 ) -> None:
     """Fill in each pixel's fitted value and its variance. `width` is that of the image proper."""
     down = _down_weights(len(estimates), window.side, window.up, order)
     across = _across_weights(width, window.side, window.left, order)
     kernel.fit_polynomials(
-        framed, down, across, window.up, window.left, estimates, variances, level
+        framed, down, across, window.up, window.left, estimates, variances, instruction_set
     )
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denoisecli.image.scene import Box, Planes
 from denoisecli.kernels import ici as kernel
 from denoisecli.methods.ici import medians, polynomials
 from denoisecli.methods.ici.windows import Window
-from denoisecli.scene import Box, Planes
 
 _GUARD = 2.0
 """Intervals this many deviations wider are parted by an edge, but hardly ever by noise."""
@@ -30,7 +30,7 @@ class Rule(NamedTuple):
     order: int
     threshold: float
     size_filter: str
-    level: int
+    instruction_set: int
 
     @property
     def largest(self) -> int:
@@ -55,12 +55,12 @@ class Rule(NamedTuple):
 
     def choose(self, ladder: Ladder, gamma: float) -> Planes:
         """The index of each pixel's window, as (y, padded x)."""
-        choices = kernel.intersect(ladder.estimates, ladder.variances, gamma, self.level)
+        choices = kernel.intersect(ladder.estimates, ladder.variances, gamma, self.instruction_set)
         if self.size_filter != "none":
-            choices = medians.median_filter(choices[:, : ladder.width], 3, self.level)
+            choices = medians.median_filter(choices[:, : ladder.width], 3, self.instruction_set)
         if self.size_filter == "guarded":
             limits = kernel.intersect(
-                ladder.estimates, ladder.variances, gamma + _GUARD, self.level
+                ladder.estimates, ladder.variances, gamma + _GUARD, self.instruction_set
             )
             np.minimum(choices, limits, out=choices)
         return choices
@@ -69,7 +69,9 @@ class Rule(NamedTuple):
         """The inverse-variance mean of the chosen estimates, and the pixel's own weight in it."""
         sums, weights = np.zeros((2, *choices[0].shape), np.float32)
         for ladder, chosen in zip(ladders, choices, strict=True):
-            kernel.add_chosen(ladder.estimates, ladder.variances, chosen, sums, weights, self.level)
+            kernel.add_chosen(
+                ladder.estimates, ladder.variances, chosen, sums, weights, self.instruction_set
+            )
         width = ladders[0].width
         # In each window the pixel's own weight equals the variance.
         return (sums / weights)[:, :width], len(ladders) / weights[:, :width]
@@ -90,11 +92,13 @@ class Rule(NamedTuple):
         self, framed: Planes, width: int, window: Window, estimates: Planes, variances: Planes
     ) -> None:
         if self.estimator == "lpa":
-            polynomials.fit(framed, width, window, self.order, estimates, variances, self.level)
+            polynomials.fit(
+                framed, width, window, self.order, estimates, variances, self.instruction_set
+            )
         elif self.estimator == "median":
-            medians.take_medians(framed, window, estimates, self.level)
+            medians.take_medians(framed, window, estimates, self.instruction_set)
             variances.fill(medians.median_variance(window))
         else:
             white = np.ones((window.side, window.side))
-            blocks = kernel.BlockFilter(white[0], white, self.threshold, self.level)
+            blocks = kernel.BlockFilter(white[0], white, self.threshold, self.instruction_set)
             blocks.probe(framed, window.up, window.left, estimates, variances)

@@ -1,9 +1,9 @@
 """The windows and subwindows of the paper's section 4.1, as tables for the compiled search.
 
-A *split* is the part of a square on one side of a line: the points p with normal . p <= level.
+A *split* is the part of a square on one side of a line: the points p with normal . p <= intercept.
 Windows and subwindows are both splits. One lies inside another if it reaches no further along the
-other's normal than the other's level, so no table of pairs is needed: the published family would
-have a hundred million.
+other's normal than the other's intercept, so no table of pairs is needed: the published family
+would have a hundred million.
 """
 
 import functools
@@ -31,17 +31,17 @@ class Family(NamedTuple):
     points: Table
     """(point, 2): of the largest square, from the centre outwards."""
     lines: Table
-    """(point, direction): the line through it. A direction's lines are numbered by level."""
+    """(point, direction): the line through it. A direction's lines are numbered by intercept."""
     square_starts: Table
     """(square + 1): the number of its first split."""
-    split_at_level: Table
-    """By square and normal: the split at each level from the lowest to the highest."""
+    split_at_intercept: Table
+    """By square and normal: the split at each intercept from the lowest to the highest."""
     counts: NDArray[np.float32]
     """(split): its number of points."""
     reaches: NDArray[np.float32]
-    """(normal, split): the highest level among its points; infinite for padding."""
+    """(normal, split): the highest intercept among its points; infinite for padding."""
     windows: Table
-    """(window, 4): its split, square, normal and level. Those with more points come first."""
+    """(window, 4): its split, square, normal and intercept. Those with more points come first."""
     parts: Table
     """(window, square): the split that a window's line leaves of each square."""
 
@@ -63,13 +63,13 @@ def points_outwards(radius: int) -> Table:
     return points[np.argsort(np.abs(points).max(axis=1), kind="stable")].astype(np.int32, "C")
 
 
-def is_cut(level: int, radius: int, slope: int) -> bool:
+def is_cut(intercept: int, radius: int, slope: int) -> bool:
     """Whether the sparse family cuts here. Lines a pixel or so apart serve a large square as well
     as all of them do, except near the centre, where the edge must be placed exactly.
 
     Both sides of a cut are kept, and every smaller square has it too: the search relies on that.
     """
-    distance = max(level, -level - 1)
+    distance = max(intercept, -intercept - 1)
     return radius < 4 or distance < 2 or distance % slope == 0
 
 
@@ -79,42 +79,42 @@ class Square:
     def __init__(self, radius: int, normals: Table, first_split: int, dense: bool) -> None:
         self.heights = normals @ points_outwards(radius).T
         self.extents: list[int] = self.heights.max(axis=1).tolist()
-        self.split_at_level: list[list[int]] = []
+        self.split_at_intercept: list[list[int]] = []
         numbers: dict[bytes, int] = {}
         for heights, extent in zip(self.heights, self.extents, strict=True):
             members = np.packbits(heights <= np.arange(-extent, extent + 1)[:, None], axis=1)
-            self.split_at_level.append(
+            self.split_at_intercept.append(
                 [
                     numbers.setdefault(row.tobytes(), first_split + len(numbers))
-                    if dense or is_cut(level, radius, extent // radius)
+                    if dense or is_cut(intercept, radius, extent // radius)
                     else UNUSED
-                    for level, row in enumerate(members, -extent)
+                    for intercept, row in enumerate(members, -extent)
                 ]
             )
         self.end = math.ceil((first_split + len(numbers)) / MAX_LANES) * MAX_LANES
 
-    def split(self, normal: int, level: int) -> int:
+    def split(self, normal: int, intercept: int) -> int:
         extent = self.extents[normal]
-        return self.split_at_level[normal][extent + min(level, extent)]
+        return self.split_at_intercept[normal][extent + min(intercept, extent)]
 
-    def counts_by_level(self, normal: int) -> NDArray[np.intp]:
+    def counts_by_intercept(self, normal: int) -> NDArray[np.intp]:
         return np.bincount(self.heights[normal] + self.extents[normal]).cumsum()
 
     def describe(self, counts: NDArray[np.float32], reaches: NDArray[np.float32]) -> None:
         """Fill in this square's splits."""
-        for normal, splits in enumerate(self.split_at_level):
-            counts[splits] = found = self.counts_by_level(normal)
+        for normal, splits in enumerate(self.split_at_intercept):
+            counts[splits] = found = self.counts_by_intercept(normal)
             in_order = self.heights[:, np.argsort(self.heights[normal])]
             reaches[:, splits] = np.maximum.accumulate(in_order, axis=1)[:, found - 1]
 
     def window_cuts(self, overlap: int) -> list[tuple[int, int]]:
-        """A normal and a level for each split with enough points from the centre to its line."""
+        """A normal and an intercept for each split with enough points between centre and line."""
         cuts: dict[int, tuple[int, int]] = {}
         for normal, extent in enumerate(self.extents):
-            behind, *counts = self.counts_by_level(normal)[extent - 1 :].tolist()
-            for level, count in enumerate(counts):
-                if count - behind >= overlap and self.split(normal, level) != UNUSED:
-                    cuts.setdefault(self.split(normal, level), (normal, level))
+            behind, *counts = self.counts_by_intercept(normal)[extent - 1 :].tolist()
+            for intercept, count in enumerate(counts):
+                if count - behind >= overlap and self.split(normal, intercept) != UNUSED:
+                    cuts.setdefault(self.split(normal, intercept), (normal, intercept))
         return list(cuts.values())
 
 
@@ -124,7 +124,9 @@ def list_windows(squares: list[Square], overlap: int) -> tuple[Table, Table]:
         for index, square in enumerate(squares)
         for cut in square.window_cuts(overlap)
     ]
-    parts = [[square.split(normal, level) for square in squares] for *_, normal, level in windows]
+    parts = [
+        [square.split(normal, intercept) for square in squares] for *_, normal, intercept in windows
+    ]
     return np.array(windows, np.int32), np.array(parts, np.int32)
 
 
@@ -139,7 +141,7 @@ def build_family(radii: tuple[int, ...], normal_limit: int, overlap: int, dense:
     for square in squares:
         square.describe(counts, reaches)
     reaches[:, UNUSED] = np.inf
-    split_at_level = [splits for square in squares for splits in square.split_at_level]
+    split_at_intercept = [splits for square in squares for splits in square.split_at_intercept]
     line_count = 2 * max(squares[-1].extents) + 1
     middle_lines = np.arange(len(normals) // 2) * line_count + line_count // 2
     windows, parts = list_windows(squares, overlap)
@@ -150,7 +152,7 @@ def build_family(radii: tuple[int, ...], normal_limit: int, overlap: int, dense:
         points_outwards(radii[-1]),
         np.ascontiguousarray(squares[-1].heights[::2].T + middle_lines, np.int32),
         np.array([0] + [square.end for square in squares], np.int32),
-        np.concatenate(split_at_level, dtype=np.int32),
+        np.concatenate(split_at_intercept, dtype=np.int32),
         counts,
         reaches,
         windows[largest_first],

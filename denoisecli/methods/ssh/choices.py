@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denoisecli.image.scene import Box, Planes, Scene
+from denoisecli.image.tiles import Tile, grid, read_tile, sample_boxes
 from denoisecli.methods.ssh import spline
 from denoisecli.methods.ssh.holm import holm_threshold
 from denoisecli.methods.ssh.layers import EdgeFinder, Edges
 from denoisecli.methods.ssh.templates import RADIUS, Windows
-from denoisecli.scene import Box, Planes, Scene
-from denoisecli.tiles import Tile, grid, read_tile, sample_boxes
-from denoisecli.workers import Workers
+from denoisecli.runtime.workers import Workers
 
 LAMBDAS = tuple(2.0**power for power in range(-8, 10))
 _RESIDUAL_LAMBDAS = (0.0, *(2.0**power for power in range(-9, 3)))

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Planes
 from denoisecli.kernels import ssh as kernel
 from denoisecli.methods.ssh import spline
-from denoisecli.scene import Planes
 
 # The lambda that ends each scale, and the width of the blur that measures its energy.
 _SCALES = ((4.0, 5.0), (0.25, 3.0), (0.0, 3.0))
@@ -25,13 +25,13 @@ REACH = _RADIUS + math.ceil(2 * _SCALES[0][1])
 
 
 def detail(
-    residual: Planes, lambda_: float, orientations: int, counts: Planes | None, level: int
+    residual: Planes, lambda_: float, orientations: int, counts: Planes | None, instruction_set: int
 ) -> Planes:
     """The signal in what a spline of `lambda_` left. `counts` set the noise, if there are any."""
     spectrum = spline.Spectrum(residual)
     variance: Planes | float = 1.0
     if counts is not None:
-        variance = np.maximum(_blur(counts, 2.0, level), np.float32(1e-3))
+        variance = np.maximum(_blur(counts, 2.0, instruction_set), np.float32(1e-3))
     # Chance peaks of the noise would return as blotches, and narrower bands have higher ones.
     caution = 1.15 + 0.075 * orientations
     left = 1 - 1 / (1 + lambda_ * _ROUGHNESS)
@@ -40,7 +40,7 @@ def detail(
     for (gains, width), response in zip(_bands(orientations), responses, strict=True):
         band = spectrum.filtered(response)
         noise = variance * (caution * max(float(np.mean((gains * left) ** 2)), 1e-9))
-        energy = np.maximum(_blur(band * band, width, level), noise)
+        energy = np.maximum(_blur(band * band, width, instruction_set), noise)
         found += band * (1 - noise / energy)
     return found
 
@@ -66,7 +66,7 @@ def _responses(orientations: int, shape: tuple[int, ...]) -> list[spline.Respons
     return [spline.response_of(weights, shape) for weights in kernels]
 
 
-def _blur(plane: Planes, width: float, level: int) -> Planes:
+def _blur(plane: Planes, width: float, instruction_set: int) -> Planes:
     radius = math.ceil(2 * width)
     weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
-    return kernel.blur(plane, (weights / weights.sum()).astype(np.float32), level)
+    return kernel.blur(plane, (weights / weights.sum()).astype(np.float32), instruction_set)

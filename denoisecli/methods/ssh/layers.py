@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denoisecli.image.scene import Planes
+from denoisecli.image.tiles import Filtered, Tile
 from denoisecli.methods.ssh import detail, partition, spline
 from denoisecli.methods.ssh.templates import RADIUS, Scanner, Windows
-from denoisecli.scene import Planes
-from denoisecli.tiles import Filtered, Tile
 
 
 class Edges(NamedTuple):
@@ -47,7 +47,7 @@ class EdgeFinder(NamedTuple):
         return Edges(windows, *scanner.paint(windows, alphas, tile.planes.shape))
 
 
-class Plan(NamedTuple):
+class Layers(NamedTuple):
     finder: EdgeFinder
     lambdas: Sequence[float]
     """One for each channel."""
@@ -56,7 +56,7 @@ class Plan(NamedTuple):
     orientations: int
     """Of the detail pass; 0 for none."""
     counts: bool
-    level: int
+    instruction_set: int
 
     @property
     def margin(self) -> int:
@@ -100,6 +100,10 @@ class Plan(NamedTuple):
         if self.orientations:
             counts = plane if self.counts else None
             result += detail.detail(
-                plane - result, self.lambdas[channel], self.orientations, counts, self.level
+                plane - result,
+                self.lambdas[channel],
+                self.orientations,
+                counts,
+                self.instruction_set,
             )
         return result

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Planes
 from denoisecli.kernels import ssh as kernel
 from denoisecli.methods.ssh.templates import RADIUS
-from denoisecli.scene import Planes
 
 _ROUNDS = 30
 _PIECE = 14

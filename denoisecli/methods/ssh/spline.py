@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from denoisecli.scene import Planes
+from denoisecli.image.scene import Planes
 
 Response = NDArray[np.float32]
 """A symmetric filter's gain at each frequency of a real Fourier transform."""

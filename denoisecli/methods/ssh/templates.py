@@ -7,10 +7,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from denoisecli.image.scene import Box, Planes, Scene
 from denoisecli.kernels import ssh as kernel
 from denoisecli.methods.declaration import Settings
-from denoisecli.scene import Box, Planes, Scene
-from denoisecli.simd import active_level
+from denoisecli.runtime.simd import active_instruction_set
 
 RADIUS = kernel.SIDE // 2
 _FIRST_CENTRE = 5
@@ -56,7 +56,10 @@ class Scanner:
         features -= (features * weights).sum(axis=2, keepdims=True)
         features /= np.sqrt((features**2 * weights).sum(axis=2, keepdims=True))
         self._templates = kernel.Templates(
-            weights.astype(np.float32), features.astype(np.float32), scene.counts, active_level()
+            weights.astype(np.float32),
+            features.astype(np.float32),
+            scene.counts,
+            active_instruction_set(),
         )
         # Twice the gain, times the number of pixels that the weights amount to.
         self._scale = 2 / np.sum(weights**2)

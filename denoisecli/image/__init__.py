@@ -1,0 +1,1 @@
+"""Pictures, scenes, tiles, colour and resampling."""

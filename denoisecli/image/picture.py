@@ -1,0 +1,28 @@
+"""One image or volume as stored, with what is known about its samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoisecli.image.scene import Pixels
+
+
+class Picture(NamedTuple):
+    pixels: Pixels
+    """(*spatial, channel), without alpha. Never written to."""
+    rgb: bool = False
+    """The three channels are red, green and blue."""
+    visible: NDArray[np.bool_] | None = None
+    """(*spatial). Pixels marked False stay as they are and affect no others."""
+    limits: tuple[float, float] | None = None
+    """The range that samples may take, where narrower than their type's."""
+    spacing: tuple[float, ...] | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.pixels.shape[:-1])
+
+    @property
+    def channels(self) -> int:
+        return int(self.pixels.shape[-1])

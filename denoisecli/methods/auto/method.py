@@ -1,0 +1,29 @@
+"""Picking a method for each image, with no reference."""
+
+from denoisecli.methods.auto.filtering import prepare
+from denoisecli.methods.catalogue import load_method
+from denoisecli.methods.declaration import Method, Needs
+
+DESCRIPTION = """\
+Measures the noise, tries methods on a sample of each image, and runs the one that suits it: aws
+for drawings, masks and volumes, bm3d for photographs. Use it when unsure. -v says what it chose.
+"""
+
+
+METHOD = Method(
+    name="auto",
+    summary="Picks the method and settings for each image. Start here.",
+    description=DESCRIPTION,
+    options=(),
+    presets={
+        # The quick presets tell a drawing from a photograph as well as the slow ones do.
+        "default": {"chosen_preset": "default", "trial_preset": "default"},
+        "fast": {"chosen_preset": "fast", "trial_preset": "fast"},
+        "best": {"chosen_preset": "best"},
+        "paper": {"chosen_preset": "paper"},
+    },
+    prepare=prepare,
+    maps={**load_method("aws").maps, **load_method("bm3d").maps},
+    dimensions=(1, 2, 3),
+    needs=lambda settings: Needs(spectrum=True),
+)

@@ -1,0 +1,49 @@
+"""Dabov, Foi, Katkovnik and Egiazarian: "Image denoising by sparse 3-D transform-domain
+collaborative filtering"."""
+
+from denoisecli.methods.bm3d.filtering import prepare
+from denoisecli.methods.declaration import Method, Needs
+from denoisecli.methods.options import Option
+
+METHOD = Method(
+    name="bm3d",
+    summary="Block matching with collaborative filtering: the best for photographs.",
+    description=(
+        "Stacks similar 8x8 patches and keeps what they have in common. Use it for photographs "
+        "and micrographs: it keeps texture best, and follows the grain of camera noise. "
+        "For drawings and masks, aws is better."
+    ),
+    options=(
+        Option("step", int, "Pixels between reference patches. Less is slower.", 2, 6),
+        Option("radius", int, "How far to look for similar patches.", 1, 32),
+        Option("stack", int, "The most patches filtered together.", choices=(2, 4, 8, 16, 32)),
+        Option("threshold", float, "The first pass's threshold, in units of the noise.", 0, 10),
+        Option(
+            "rounds",
+            int,
+            "Rounds of ridge shrinkage after the two passes. They sharpen edges and fine texture.",
+            0,
+            12,
+        ),
+    ),
+    presets={
+        "default": {
+            "step": 3,
+            "radius": 16,
+            "stack": 16,
+            "threshold": 2.75,
+            "rounds": 0,
+            "matches_colour": True,
+            "published_passes": False,
+        },
+        "fast": {"step": 5, "radius": 6, "matches_colour": False},
+        "best": {"rounds": 6},
+        "paper": {"radius": 19, "stack": 32, "threshold": 2.7, "published_passes": True},
+    },
+    maps={
+        "variance": "The share of the noise variance that the second pass let through.",
+        "mismatch": "The RMS difference, in units of the noise, from a patch to its worst match.",
+    },
+    prepare=prepare,
+    needs=lambda settings: Needs(spectrum=True),
+)

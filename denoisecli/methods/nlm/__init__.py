@@ -1,0 +1,5 @@
+"""The method `nlm`: declared in `method`, and put to work in `filtering`."""
+
+from denoisecli.methods.nlm.method import METHOD
+
+__all__ = ["METHOD"]

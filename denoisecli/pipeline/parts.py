@@ -1,0 +1,118 @@
+"""Between a file's pages and the pictures that are filtered one at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from denoisecli.errors import ImageError
+from denoisecli.formats.document import Document, Page
+from denoisecli.image.picture import Picture
+from denoisecli.image.scene import Pixels
+
+
+class Part(NamedTuple):
+    """Some samples of one page, or of the pages of one volume."""
+
+    pages: list[int]
+    bands: slice | list[int]
+    rgb: bool
+    dimensions: int = 2
+    spacing: tuple[float, ...] | None = None
+
+    def pixel_count(self, document: Document) -> int:
+        height, width, _ = document.pages[self.pages[0]].samples.shape
+        return int(len(self.pages) * height * width)
+
+    def picture(self, document: Document, as_float: bool = False) -> Picture:
+        pages = [document.pages[number] for number in self.pages]
+        first = pages[0]
+        pixels = self._join([page.samples[..., self.bands] for page in pages])
+        masks = [_visible(page, self.bands) for page in pages]
+        visible = None if masks[0] is None else self._join([m for m in masks if m is not None])
+        limits = None if first.maximum is None else (0.0, float(first.maximum))
+        if as_float:
+            limits = limits or (float(np.iinfo(pixels.dtype).min), first.white)
+            pixels = pixels.astype(np.float32)
+        if visible is not None and visible.all():
+            visible = None
+        return Picture(pixels, self.rgb, visible, limits, self.spacing)
+
+    def split(self, values: Pixels) -> list[Pixels]:
+        """An array laid out as the picture is, page by page."""
+        if self.dimensions == 3:
+            return list(values)
+        return [values[None] if self.dimensions == 1 else values]
+
+    def _join(self, planes: list[Pixels]) -> Pixels:
+        if self.dimensions == 3:
+            return np.stack(planes)
+        return planes[0][0] if self.dimensions == 1 else planes[0]
+
+
+def find_parts(document: Document, volume: bool, dimensions: tuple[int, ...]) -> list[Part]:
+    """`dimensions` are those that the method can work in."""
+    volumes: list[list[int]] = []
+    spacing = None
+    if volume or (document.dimensions == 3 and 3 in dimensions):
+        stack = document.find_stack()
+        volumes, spacing = [pages for pages in stack.volumes if len(pages) > 1], stack.spacing
+        if volume and not volumes:
+            raise ImageError("--volume needs a stack of slices, and this file has none")
+    parts = []
+    for pages in volumes:
+        _require_alike([document.pages[number] for number in pages])
+        parts += [Part(pages, *bands, 3, spacing) for bands in _bands(document.pages[pages[0]])]
+    stacked = {number for pages in volumes for number in pages}
+    flat = 1 if document.dimensions == 1 and 1 in dimensions else 2
+    for number, page in enumerate(document.pages):
+        if number not in stacked:
+            parts += [Part([number], *bands, flat) for bands in _bands(page)]
+    return parts
+
+
+def with_pixels(page: Page, bands: slice | list[int], pixels: Pixels) -> Page:
+    """The page with these bands replaced by their filtered values."""
+    old = page.samples[..., bands]
+    if page.missing is not None:
+        pixels = np.where((pixels == page.missing) & (old != page.missing), old, pixels)
+    if page.premultiplied:
+        # Colour brighter than its alpha would glow.
+        pixels = np.minimum(pixels, np.maximum(page.samples[..., [page.alpha or 0]], old))
+    unchanged = page.unchanged and all(map(np.array_equal, old, pixels))
+    if pixels.shape == page.samples.shape:
+        return page._replace(samples=pixels, unchanged=unchanged)
+    samples = page.samples.astype(pixels.dtype)
+    samples[..., bands] = pixels
+    return page._replace(samples=samples, unchanged=unchanged)
+
+
+def _bands(page: Page) -> list[tuple[slice | list[int], bool]]:
+    """The groups of samples to filter together, and whether each is RGB."""
+    if page.colour == "mask":
+        return []
+    bands = [band for band in range(page.samples.shape[-1]) if band != page.alpha]
+    colours = 3 if page.colour == "rgb" else 0
+    groups = [(bands[:colours], True), (bands[colours:], False)]
+    return [(_as_slice(group), rgb) for group, rgb in groups if group]
+
+
+def _as_slice(bands: list[int]) -> slice | list[int]:
+    """A slice gives a view, where a list would copy."""
+    return slice(bands[0], bands[-1] + 1) if bands[-1] - bands[0] == len(bands) - 1 else bands
+
+
+def _visible(page: Page, bands: slice | list[int]) -> Pixels | None:
+    visible = None if page.alpha is None else page.samples[..., page.alpha] != 0
+    if page.missing is not None:
+        present = (page.samples[..., bands] != page.missing).all(axis=-1)
+        visible = present if visible is None else visible & present
+    return visible
+
+
+def _require_alike(pages: list[Page]) -> None:
+    kinds = {
+        (page.samples.shape, page.samples.dtype, page.colour, page.alpha, page.maximum)
+        for page in pages
+    }
+    if len(kinds) > 1 or len({page.missing is None for page in pages}) > 1:
+        raise ImageError("its pages differ in size or type, so they are not a volume")

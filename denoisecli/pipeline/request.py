@@ -1,0 +1,68 @@
+"""What the user asked to be done to each image, checked once before any work."""
+
+from typing import Any, NamedTuple
+
+from denoisecli.errors import UsageError
+from denoisecli.methods.catalogue import load_method
+from denoisecli.methods.declaration import PRESETS, Settings
+from denoisecli.methods.options import Option
+from denoisecli.runtime.simd import active_instruction_set
+
+COMMON_OPTIONS = (
+    Option(
+        "sigma",
+        float,
+        "The noise is white and Gaussian with this standard deviation, in the file's own units. "
+        "0 leaves the pixels as they are. Without it the noise is measured.",
+        minimum=0,
+    ),
+    Option(
+        "noise",
+        str,
+        "The kind of noise to measure.",
+        choices=("auto", "white", "poisson", "correlated", "rician"),
+    ),
+    Option("strength", float, "Scale the denoising.", minimum=0, maximum=10),
+    Option("chroma", float, "Scale the denoising of colour alone.", minimum=0, maximum=10),
+    Option(
+        "preset",
+        str,
+        "'paper' is the published method with its published settings. "
+        "A named option beats a preset.",
+        choices=PRESETS,
+    ),
+)
+
+
+class Request(NamedTuple):
+    """Plain data, so that it can be sent to another process."""
+
+    method: str
+    settings: Settings
+    sigma: float | None = None
+    noise: str = "auto"
+    strength: float = 1.0
+    chroma: float = 1.0
+
+
+def make_request(method: str, **options: Any) -> Request:
+    """Check the common options and the method's own. None stands for an option not given."""
+    active_instruction_set()
+    common = {
+        option.name: option.convert(value)
+        for option in COMMON_OPTIONS
+        if (value := options.pop(option.name, None)) is not None
+    }
+    if "sigma" in common and common.get("noise", "auto") not in ("auto", "white"):
+        raise UsageError(
+            f"--sigma means white noise, so it cannot go with --noise {common['noise']}"
+        )
+    settings = load_method(method).settings(common.pop("preset", "default"), options)
+    return Request(method, settings, **common)
+
+
+def require_dimensions(request: Request, dimensions: int) -> None:
+    """Refuse a signal or a volume that the method has no form for."""
+    if dimensions not in load_method(request.method).dimensions:
+        advice = "; aws has one" if dimensions in (1, 3) else ""
+        raise UsageError(f"{request.method} has no {dimensions}-D form{advice}")

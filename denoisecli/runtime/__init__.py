@@ -1,0 +1,1 @@
+"""Threads, quotas and the instruction set."""
