@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -8,8 +9,10 @@ from hypothesis import HealthCheck, settings
 
 import denoisecli
 from benchmarks.data import DATA
+from denoisecli.batch.interrupts import STOP_SIGNALS
 from denoisecli.cli import main
 from denoisecli.runtime.simd import supported_instruction_sets
+from tests.tools import lacking
 
 pytest.register_assert_rewrite("tests.batch.helpers")
 
@@ -24,14 +27,20 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _children_hear_signals():
+    """After `&` or `nohup` some are ignored, which children inherit. A handler they do not."""
+    for number in STOP_SIGNALS:
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public test sets."""
     if not DATA.is_dir():
-        reason = "the public test sets are not in ../shared/data"
-        if os.environ.get("CI"):
-            pytest.fail(reason)
-        pytest.skip(reason)
+        lacking("the public test sets are not in ../shared/data")
     return DATA
 
 

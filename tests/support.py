@@ -1,12 +1,9 @@
 """Made-up pictures and ways to run the product, shared by the tests."""
 
-import os
-import shutil
 import subprocess
 import sys
 
 import numpy as np
-import pytest
 
 from denoisecli.image.scene import Scene
 from denoisecli.methods.catalogue import load_method
@@ -19,12 +16,6 @@ def run(*arguments, stdin=None, timeout=120, **keywords):
     """Run the real command. Its output comes back as bytes."""
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, input=stdin, capture_output=True, timeout=timeout, **keywords)
-
-
-def require_tool(name):
-    """Skip without a program that .ci/run installs; under CI, fail."""
-    if shutil.which(name) is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
 
 
 def drawing(height=96, width=96):

@@ -110,7 +110,7 @@ def test_nothing_is_written_for_a_source_that_is_edited_meanwhile(call, monkeypa
     assert tree() == {"in.png": b"edited"}
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_ends_a_run_that_waits_for_input(number):
     with started(*QUICK, "--save-maps", "maps", "-", "out.pgm") as process:
         process.stdin.write(encoded(noisy(), "ppm"))
@@ -119,6 +119,21 @@ def test_a_signal_ends_a_run_that_waits_for_input(number):
         process.send_signal(number)
         assert (process.wait(2), process.stderr.read()) == (128 + number, b"")
     assert os.listdir() == ["maps"]
+
+
+def test_a_hangup_is_ignored_under_nohup():
+    def nohup():
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+    frame = encoded(noisy(), "ppm")
+    with started(*QUICK, "-", "-", preexec_fn=nohup) as process:
+        for _ in range(2):
+            process.stdin.write(frame)
+            process.stdin.flush()
+            assert len(process.stdout.read(len(frame))) == len(frame)
+            process.send_signal(signal.SIGHUP)
+        process.stdin.close()
+        assert process.wait(60) == 0
 
 
 def test_a_signal_does_not_wait_for_compiled_code_and_removes_temporary_files():

@@ -28,6 +28,7 @@ from tests.batch.helpers import (
     tree,
 )
 from tests.support import COMMAND, run
+from tests.tools import require_tool
 
 
 def expected(pixels):
@@ -36,6 +37,7 @@ def expected(pixels):
 
 def shell(script):
     """Run by bash, with "$@" for the command and its method."""
+    require_tool("bash")
     command = ["bash", "-o", "pipefail", "-c", script, "bash", *COMMAND, *QUICK]
     return subprocess.run(command, capture_output=True, timeout=60)
 

@@ -18,12 +18,14 @@ from tests.batch.helpers import (
     tree,
 )
 from tests.batch.manual import recipes, search_path
-from tests.support import photograph, require_tool
+from tests.support import photograph
+from tests.tools import require_tool
 
 
 @pytest.fixture
 def shell(tmp_path, tmp_path_factory):
     """Runs a script with as bare an environment as cron gives."""
+    require_tool("bash")
     path = search_path(tmp_path_factory.mktemp("bin"))
     environment = {"PATH": path, "HOME": str(tmp_path), "PYTHONPATH": os.environ["PYTHONPATH"]}
 
@@ -80,6 +82,7 @@ def test_imagemagick(shell):
 
 
 def test_netpbm(shell):
+    require_tool("pnmtopng")
     Path("photo.png").write_bytes(encoded(noisy(64, colour=True)))
     assert_silent_success(shell(pipeline("pngtopnm")))
     assert error_of(decoded("clean.png")) < 0.6 * error_of(decoded("photo.png"))

@@ -14,7 +14,8 @@ from denoisecli.formats import Encoding
 from denoisecli.pipeline.files import denoise_file
 from denoisecli.pipeline.request import make_request
 from denoisecli.runtime.workers import Workers
-from tests.support import photograph, require_tool
+from tests.support import photograph
+from tests.tools import require_tool
 
 XMP = (
     '<x:xmpmeta xmlns:x="adobe:ns:meta/">'
