@@ -176,10 +176,13 @@ def test_wrong_options_are_refused(options, message):
         aws(add_noise(drawing(), 5), **options)
 
 
-@pytest.mark.parametrize(("sigma", "trial"), cases.PHANTOM_TRIAL.items())
-def test_the_published_settings_on_the_phantom(data, sigma, trial):
+@pytest.mark.parametrize(
+    ("sigma", "expected"), [(0.1, 0.00005), (0.25, 0.0014), (0.5, 0.0058), (1, 0.020)]
+)
+def test_the_published_settings_on_the_phantom(data, sigma, expected):
+    """The errors are those of a separate NumPy version, written from the paper."""
     error = cases.error(phantom(), sigma, partial(aws, preset="paper"))
-    assert error == pytest.approx(trial, rel=0.1)
+    assert error == pytest.approx(expected, rel=0.1)
 
 
 def test_no_options_on_the_phantom(data):

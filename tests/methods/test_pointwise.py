@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.data import add_noise, mse
-from benchmarks.pointwise import TRIAL, best_blur, disc
+from benchmarks.pointwise import best_blur, disc
 from denoisecli import denoise
 from denoisecli.methods.declaration import PRESETS
 from denoisecli.methods.pointwise import METHOD
@@ -111,11 +111,19 @@ def test_tiles_leave_no_trace():
     np.testing.assert_array_equal(tiled, whole)
 
 
-@pytest.mark.parametrize("preset", ["paper", "default"])
-@pytest.mark.parametrize("sigma", [0.25, 0.5])
-def test_the_papers_disc(preset, sigma):
+@pytest.mark.parametrize(
+    ("preset", "sigma", "expected"),
+    [
+        ("paper", 0.25, 0.0030),
+        ("paper", 0.5, 0.0106),
+        ("default", 0.25, 0.0032),
+        ("default", 0.5, 0.0106),
+    ],
+)
+def test_the_papers_disc(preset, sigma, expected):
+    """The errors are those of a separate NumPy version, written from the paper."""
     result = denoise(add_noise(disc(), sigma), "pointwise", sigma=sigma, preset=preset)
-    assert mse(result, disc()) == pytest.approx(TRIAL[preset][sigma], rel=0.25)
+    assert mse(result, disc()) == pytest.approx(expected, rel=0.25)
 
 
 @pytest.mark.parametrize("preset", PRESETS)

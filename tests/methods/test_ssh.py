@@ -8,7 +8,7 @@ import pytest
 from scipy import ndimage, stats
 
 from benchmarks.data import add_noise, mse, psnr
-from benchmarks.ssh import TARGETS, lena_counts
+from benchmarks.ssh import lena_counts
 from denoisecli import denoise
 from denoisecli.methods.catalogue import load_method
 from denoisecli.methods.ssh import holm, partition, spline
@@ -255,8 +255,9 @@ def test_the_command_restores_counts_and_saves_its_layers(tmp_path):
 
 
 @pytest.mark.parametrize("options", [{}, {"detail": False}])
-@pytest.mark.parametrize("mean", TARGETS)
-def test_lena_beats_the_best_plain_spline(data, mean, options):
+@pytest.mark.parametrize(("mean", "spline_error"), [(10, 0.0077), (50, 0.0036), (100, 0.0025)])
+def test_lena_beats_the_best_plain_spline(data, mean, spline_error, options):
+    """The spline's lambda was chosen with the true image in view."""
     clean, counts = lena_counts(mean)
     result = denoise(counts, "ssh", noise="poisson", threads=1, **options)
-    assert mse(result, clean) / mean**2 <= TARGETS[mean]
+    assert mse(result, clean) / mean**2 <= spline_error
