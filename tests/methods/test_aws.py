@@ -149,6 +149,16 @@ def test_a_volume_beats_its_slices(tmp_path):
     assert errors[0] <= 0.8 * errors[1]
 
 
+@pytest.mark.parametrize(
+    ("loss", "share"), [("squared", 0.8), ("absolute", 0.98), ("quantile", 0.8)]
+)
+def test_tuning_beats_the_published_settings_on_shading(loss, share):
+    clean = photograph()
+    noisy = add_noise(clean, 6)
+    tuned = aws(noisy, preset="paper", tune=True, loss=loss)
+    assert mse(tuned, clean) < share * mse(aws(noisy, preset="paper"), clean)
+
+
 def test_the_options_that_tune_prints_repeat_its_result(tmp_path):
     source, tuned, again = (tmp_path / f"{name}.png" for name in ("in", "tuned", "again"))
     iio.imwrite(source, add_noise(photograph(), 6).clip(0, 255).astype(np.uint8))
@@ -193,7 +203,8 @@ def test_no_options_on_set12(data):
     assert mean_psnr("set12", 25, aws) >= 29.0
 
 
-def test_tuning_does_no_worse_than_the_published_settings(data):
-    for clean, sigma in ((phantom(), 0.25), (standard("Cameraman"), 10)):
+def test_tuning_keeps_a_drawing_as_good_and_makes_a_photograph_better(data):
+    for clean, sigma, share in ((phantom(), 0.25, 1), (standard("Cameraman"), 10, 0.93)):
         published = cases.error(clean, sigma, partial(aws, preset="paper"))
-        assert cases.error(clean, sigma, partial(aws, preset="paper", tune=True)) <= published
+        tuned = cases.error(clean, sigma, partial(aws, preset="paper", tune=True))
+        assert tuned <= share * published

@@ -55,12 +55,21 @@ def test_memory_layout_does_not_matter(method):
 @pytest.mark.kernel
 @pytest.mark.parametrize("preset", PRESETS)
 def test_images_smaller_than_a_patch(method, preset, instruction_set):
-    for shape in ((1, 1), (1, 50), (50, 1), (3, 3), (7, 9)):
+    # The most noise that may be left. Mirroring a thin image makes its noise look like texture.
+    for shape, share in {
+        (1, 1): 1,
+        (1, 50): 0.96,
+        (50, 1): 0.96,
+        (3, 3): 0.96,
+        (7, 9): 0.8,
+    }.items():
         for channels in (1, 3):
             noisy = add_noise(np.full((*shape, channels), 100.0), 10)
             result = denoise(noisy, method, sigma=10, preset=preset, channel_axis=-1)
             assert result.shape == noisy.shape
             assert np.abs(result - 100).max() < 60
+            assert result.std(axis=(0, 1)).mean() <= share * noisy.std(axis=(0, 1)).mean()
+            np.testing.assert_allclose(result.mean(axis=(0, 1)), noisy.mean(axis=(0, 1)), atol=3)
 
 
 @pytest.mark.kernel

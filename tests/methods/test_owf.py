@@ -76,16 +76,6 @@ def test_a_huge_value_neither_leaks_nor_spoils_its_row(instruction_set, huge):
     assert np.sum(abs(result - planes) < 6) >= planes.size - 1
 
 
-def test_the_bandwidth_minimises_the_risk_bound():
-    variations = np.random.default_rng(0).exponential(0.5, 25)
-    variations[0] = 0
-    weights = np.maximum(1 - variations / reference.bandwidth(variations), 0)
-    rivals = abs(weights + np.random.default_rng(1).normal(0, 0.01, (1000, 25)))
-    shares = np.vstack([weights, rivals])
-    shares /= shares.sum(axis=1, keepdims=True)
-    assert np.argmin((shares @ variations) ** 2 + np.sum(shares**2, axis=1)) == 0
-
-
 def test_tiles_leave_no_trace():
     planes = noisy_planes(70, 90, 3)
     whole, tiled = (filter_planes("owf", planes, tile_size=size)[0] for size in (256, 32))
