@@ -10,6 +10,7 @@ DENOISE_EMULATE_AVX512=1  build the 16-lane loops from AVX2 instructions, to tes
 
 import os
 import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -17,6 +18,10 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 SOURCES = Path("csrc")
+# The same in every build, unlike pip's temporary folders, so that a compiler cache can hit.
+TRANSLATED = Path("build/cython")
+# Cython's own support code. A copy in each module would take longer to compile than the module.
+RUNTIME = "denoisecli.kernels._cython"
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -61,29 +66,41 @@ def common_flags() -> list[str]:
     return flags + sanitizer_flags()
 
 
-class BuildKernels(build_ext):
-    def build_extensions(self) -> None:
-        # Cython is not thread-safe, so it runs before the parallel part.
-        for extension in self.extensions:
-            (translated,) = cythonize(
-                [extension],
-                build_dir=self.build_temp,
-                include_path=[str(SOURCES)],
-                compiler_directives=DIRECTIVES,
-            )
-            extension.sources = translated.sources
-        self.parallel = self.parallel or os.cpu_count()
-        super().build_extensions()
+def loops_of(extension: Extension) -> Path:
+    return SOURCES / f"{extension.name.rpartition('.')[2]}_loops.c"
 
-    def build_extension(self, extension: Extension) -> None:
-        loops = SOURCES / f"{extension.name.rpartition('.')[2]}_loops.c"
-        if loops.exists():
-            extension.extra_objects = [
-                self.compile_loops(loops, instruction_set, flags)
-                for instruction_set, flags in instruction_set_flags().items()
-            ]
-            extension.depends = [*extension.depends, *extension.extra_objects]
-        super().build_extension(extension)
+
+def translate(extension: Extension) -> str:
+    (translated,) = cythonize(
+        [extension],
+        build_dir=str(TRANSLATED),
+        include_path=[str(SOURCES)],
+        compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=RUNTIME,
+        force=True,
+    )
+    return translated.sources[0]
+
+
+class BuildKernels(build_ext):
+    """Shares the cores among object files, since a few modules hold most of the work."""
+
+    def build_extensions(self) -> None:
+        objects = {extension.name: [] for extension in self.extensions}
+        with ThreadPoolExecutor(self.parallel or os.cpu_count()) as pool:
+            # The loops need no translating, so they fill the time that Cython takes.
+            for extension in self.extensions:
+                if (loops := loops_of(extension)).exists():
+                    objects[extension.name] = [
+                        pool.submit(self.compile_loops, loops, instruction_set, flags)
+                        for instruction_set, flags in instruction_set_flags().items()
+                    ]
+            # Cython is not thread-safe, so it stays on this thread.
+            for extension in self.extensions:
+                module = pool.submit(self.compile_module, translate(extension))
+                objects[extension.name].insert(0, module)
+        for extension in self.extensions:
+            self.link(extension, [compiled.result() for compiled in objects[extension.name]])
 
     def compile_loops(self, loops: Path, instruction_set: str, flags: list[str]) -> str:
         (compiled,) = self.compiler.compile(
@@ -94,20 +111,32 @@ class BuildKernels(build_ext):
         )
         return compiled
 
+    def compile_module(self, source: str) -> str:
+        (compiled,) = self.compiler.compile(
+            [source],
+            output_dir=self.build_temp,
+            include_dirs=[str(SOURCES)],
+            extra_postargs=["-O2", *common_flags()],
+        )
+        return compiled
+
+    def link(self, extension: Extension, objects: list[str]) -> None:
+        extension.sources, extension.extra_objects = [], objects
+        extension.extra_link_args = sanitizer_flags()
+        self.force = True  # With no sources left, the module would always seem up to date.
+        self.build_extension(extension)
+
 
 def extensions() -> list[Extension]:
     wanted = os.environ.get("DENOISE_KERNELS")
-    return [
-        Extension(
-            f"denoisecli.kernels.{source.stem}",
-            [str(source)],
-            include_dirs=[str(SOURCES)],
-            extra_compile_args=["-O2", *common_flags()],
-            extra_link_args=sanitizer_flags(),
-        )
+    kernels = [
+        Extension(f"denoisecli.kernels.{source.stem}", [str(source)])
         for source in sorted(SOURCES.glob("*.pyx"))
         if not wanted or source.stem in wanted.split(",")
     ]
+    if wanted and any(Path().glob(f"{RUNTIME.replace('.', '/')}.*")):
+        return kernels
+    return [Extension(RUNTIME, []), *kernels]
 
 
 setup(ext_modules=extensions(), cmdclass={"build_ext": BuildKernels})
