@@ -154,7 +154,9 @@ def _check_page(page: Page, target: Format) -> None:
     colour = page.colour if _COLOUR_SAMPLES.get(page.colour, bands) == bands else "bands"
     if colour not in target.colours and not (colour == "grey" and "rgb" in target.colours):
         what = f"{bands} bands" if colour == "bands" else _COLOUR_NAMES.get(colour, colour)
-        advice = "PPM" if target.module == "netpbm" and colour == "rgb" else "TIFF"
+        advice = (
+            "PPM" if target.module == BY_EXTENSION["ppm"].module and colour == "rgb" else "TIFF"
+        )
         raise ImageError(f"{target.name} cannot hold {what}; write {advice}")
 
 
