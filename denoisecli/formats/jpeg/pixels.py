@@ -14,7 +14,7 @@ import numpy as np
 import simplejpeg
 
 from denoisecli.formats.document import DamageError, Page
-from denoisecli.formats.jpeg.segments import Frame
+from denoisecli.formats.jpeg.segments import Frame, require_enough_data
 from denoisecli.formats.samples import contiguous
 from denoisecli.image.scene import Pixels
 
@@ -29,6 +29,7 @@ _SPARE_BYTES = re.compile(r"(\d+) extraneous bytes before marker 0x(..)")
 
 def decode_pixels(picture: bytes, frame: Frame) -> Pixels:
     """CMYK comes back as amounts of ink; files hold it inverted."""
+    require_enough_data(frame, picture)
     space, samples = _SPACES[len(frame.names)], None
     if frame.precision == 8 and not frame.lossless:
         samples = decode_strictly(picture, space)

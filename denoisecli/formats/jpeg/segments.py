@@ -1,5 +1,6 @@
 """A JPEG picture as a list of segments, and what they say about it."""
 
+import itertools
 import math
 import re
 import struct
@@ -12,6 +13,9 @@ START, END = b"\xff\xd8", b"\xff\xd9"
 APP0, APP1, APP2, APP13, APP14, COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE
 LONGEST_BODY = 65533
 
+_MOST_BLANK_PIXELS = 25_000_000
+"""Arithmetic coding can hold a blank picture of any size in a few bytes. This much is allowed,
+which covers a page scanned at 500 dpi."""
 _TABLES, _SCAN = 0xDB, 0xDA
 _FRAMES = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 # Inside a scan, FF is followed by zero or a restart number.
@@ -61,6 +65,10 @@ class Frame(NamedTuple):
     @property
     def lossless(self) -> bool:
         return self.marker & 3 == 3
+
+    @property
+    def arithmetic(self) -> bool:
+        return bool(self.marker & 8)
 
     @property
     def subsampling(self) -> tuple[int, int]:
@@ -126,6 +134,25 @@ def read_frame(header: list[Segment]) -> Frame:
     if choices[0] not in tables:
         raise DamageError("it has no quantisation table")
     return frame._replace(tables=tuple(tables.get(each, tables[choices[0]]) for each in choices))
+
+
+def require_enough_data(frame: Frame, picture: bytes) -> None:
+    """libjpeg fills all the memory that a header asks for, and only then finds the data missing.
+
+    A Huffman code spends at least a bit on each 8x8 block, or on each sample if it is lossless.
+    """
+    pixels = frame.width * frame.height
+    if frame.arithmetic and pixels <= _MOST_BLANK_PIXELS:
+        return
+    finest = math.prod(map(max, zip(*frame.sampling, strict=True)))
+    samples = pixels * sum(map(math.prod, frame.sampling)) // finest
+    coded = sum(
+        after.end - len(after.body) - scan.end
+        for scan, after in itertools.pairwise(read_segments(picture))
+        if scan.marker == _SCAN
+    )
+    if 8 * coded < (samples if frame.lossless else samples // 64):
+        raise DamageError(f"it has too little data for {frame.width}x{frame.height} pixels")
 
 
 def _tables(body: bytes) -> Iterator[tuple[int, tuple[int, ...]]]:

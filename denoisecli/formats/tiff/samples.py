@@ -11,7 +11,14 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 from denoisecli.errors import ImageError
 from denoisecli.formats.document import DamageError, Data
 from denoisecli.formats.jpeg.pixels import decode_strictly
-from denoisecli.formats.jpeg.segments import END, START, read_frame, read_header, read_segments
+from denoisecli.formats.jpeg.segments import (
+    END,
+    START,
+    read_frame,
+    read_header,
+    read_segments,
+    require_enough_data,
+)
 from denoisecli.image.scene import Pixels
 
 _JPEG_CODECS = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY)
@@ -73,6 +80,7 @@ def _check_scans(source: Any, pictures: list[bytes]) -> None:
         )
         if not (fits or frame.lossless):
             raise DamageError("a strip or tile does not have the shape that its page states")
+        require_enough_data(frame, whole)
         decode_strictly(whole, "CMYK" if len(frame.names) == 4 else "GRAY")
 
 
