@@ -10,7 +10,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -25,6 +25,8 @@ CONNECT_SECONDS = 3
 FIRST_WORKER_SECONDS = 10
 NEXT_WORKER_SECONDS = 60
 """How long to wait, once every worker has died, for another."""
+SILENT_SECONDS = 30
+"""A scheduler that answers nothing for this long is frozen or cut off. A busy one takes a few."""
 JOBS_PER_THREAD = 3
 POLL_SECONDS = 1
 
@@ -73,7 +75,7 @@ def _connect(address: str) -> Iterator[Any]:
         yield client
     finally:
         with suppress(Exception):
-            client.close(timeout=1)
+            _call_within(POLL_SECONDS, lambda: client.close(timeout=POLL_SECONDS))
 
 
 def _silence_dask() -> None:
@@ -83,8 +85,32 @@ def _silence_dask() -> None:
     sys.unraisablehook = lambda _: None
 
 
-def _call_within(seconds: float, function: Callable[[], Any]) -> Any:
-    """Raises TimeoutError, leaving the call to a thread that does not delay the exit."""
+def _call_within(seconds: int, function: Callable[[], Any]) -> Any:
+    """Raises TimeoutError, leaving the call to its thread."""
+    outcome = _start(function)
+    for _ in range(seconds):  # One by one, so that time spent under Ctrl-Z counts for little.
+        wait([outcome], 1)
+    return outcome.result(0)
+
+
+def _count_threads(client: Any) -> int:
+    """Also the test of whether the scheduler still answers."""
+    try:
+        return int(sum(_call_within(SILENT_SECONDS, client.nthreads).values()))
+    except TimeoutError:
+        raise BatchError(f"the scheduler has not answered for {SILENT_SECONDS} seconds") from None
+
+
+def _while_answering(client: Any, function: Callable[[], Any]) -> Any:
+    """For a call that waits on workers, and so may rightly take any time."""
+    outcome = _start(function)
+    while wait([outcome], POLL_SECONDS).not_done:
+        _count_threads(client)
+    return outcome.result()
+
+
+def _start(function: Callable[[], Any]) -> Future[Any]:
+    """In a thread that does not delay the exit."""
     outcome: Future[Any] = Future()
 
     def call() -> None:
@@ -94,7 +120,7 @@ def _call_within(seconds: float, function: Callable[[], Any]) -> Any:
             outcome.set_exception(error)
 
     threading.Thread(target=call, daemon=True).start()
-    return outcome.result(seconds)
+    return outcome
 
 
 class _Capacity:
@@ -113,7 +139,7 @@ class _Capacity:
 
     def _await_workers(self, seconds: float) -> int:
         deadline = time.monotonic() + seconds
-        while not (threads := int(sum(self._client.nthreads().values()))):
+        while not (threads := _count_threads(self._client)):
             if time.monotonic() > deadline:
                 raise BatchError(f"the scheduler has had no workers for {seconds} seconds")
             time.sleep(0.1)
@@ -146,18 +172,49 @@ def _check_workers(client: Any, jobs: list[Job]) -> None:
             with atomic_file(marker):
                 pass
             paths[folder] = marker
-        faults = client.run(fault, __version__, paths, on_error="ignore")
+        ask_workers = functools.partial(client.run, fault, __version__, paths, on_error="ignore")
+        faults = _while_answering(client, ask_workers)
     for worker, problem in sorted(faults.items()):
         if problem:
             raise BatchError(f"worker {worker} {problem}")
-    if problem := client.run_on_scheduler(fault, __version__, {}):  # It unpickles the jobs too.
+    ask_scheduler = functools.partial(client.run_on_scheduler, fault, __version__, {})
+    if problem := _while_answering(client, ask_scheduler):  # It unpickles the jobs too.
         raise BatchError(f"the scheduler {problem}")
 
 
 def _results(
     client: Any, capacity: _Capacity, jobs: list[Job], recipe: Recipe, threads: int
 ) -> Iterator[Result]:
-    waiting = iter(jobs)
+    """If the scheduler is lost, the disk still tells which of the jobs handed out were done."""
+    unanswered: dict[Job, tuple[int, int] | None] = {}
+
+    def handed_out() -> Iterator[Job]:
+        for job in jobs:
+            unanswered[job] = _version_of(job.dest)
+            yield job
+
+    try:
+        for result in _answers(client, capacity, handed_out(), recipe, threads):
+            del unanswered[result.job]
+            yield result
+    except Exception:
+        for job, before in unanswered.items():
+            if _version_of(job.dest) not in (before, None):
+                yield Result(job, Status.DONE)
+        raise
+
+
+def _version_of(path: str) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
+
+
+def _answers(
+    client: Any, capacity: _Capacity, waiting: Iterator[Job], recipe: Recipe, threads: int
+) -> Iterator[Result]:
     running: dict[Any, Job] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     while True:
@@ -172,7 +229,9 @@ def _results(
             return
         with suppress(queue.Empty):
             future = finished.get(timeout=POLL_SECONDS)
-            yield _result_of(future, running.pop(future))
+            yield _while_answering(
+                client, functools.partial(_result_of, future, running.pop(future))
+            )
 
 
 def _result_of(future: Any, job: Job) -> Result:

@@ -184,6 +184,32 @@ def test_a_scheduler_that_has_no_workers_and_then_dies(tmp_path_factory):
     assert b"lost the scheduler" in errors
 
 
+def test_a_frozen_scheduler_is_an_error_and_finished_files_are_reported(tmp_path_factory):
+    make_many("in", 60, size=96)
+    program = (
+        "from denoisecli.batch import cluster; from denoisecli.__main__ import main; "
+        "cluster.SILENT_SECONDS = 5; cluster.FIRST_WORKER_SECONDS = 120; main()"
+    )
+    with scheduler_in(tmp_path_factory.mktemp("frozen")) as site:
+        site.environment["CORES"] = "1"
+        arguments = (*SLOW, "--scheduler", site.address, "--report", "-", "in", "out")
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with (
+            serving(f"{WORKERS.strip()} --no-nanny", site),
+            subprocess.Popen([sys.executable, "-c", program, *arguments], **pipes) as process,
+        ):
+            try:
+                wait_until(lambda: len(written("out")) > 1)
+                site.scheduler.send_signal(signal.SIGSTOP)
+                report, errors = process.communicate(timeout=60)
+            finally:
+                process.kill()
+    assert (process.returncode, errors.count(b"\n")) == (1, 1)
+    assert b"has not answered for 5 seconds" in errors
+    done = [record["dest"] for record in records(report) if record["status"] == "done"]
+    assert done == [f"out/{name}" for name in sorted(written("out"))]
+
+
 @pytest.mark.parametrize(("scheme", "silent"), [("tcp", False), ("tcp", True), ("tls", False)])
 def test_an_unreachable_scheduler(scheme, silent):
     make_images("in.png")
