@@ -17,6 +17,7 @@ from denoisecli.pipeline.maps import REMOVED, removed_noise, render_maps, suffix
 from denoisecli.pipeline.parts import Part, find_parts, with_pixels
 from denoisecli.pipeline.request import Request, require_dimensions
 from denoisecli.pipeline.steps import denoise_picture
+from denoisecli.pipeline.units import doubts_about_sigma
 from denoisecli.runtime.workers import Workers
 
 
@@ -58,6 +59,7 @@ def denoise_file(
     document = codec.decode(data, max_pixels)
     conversion = Conversion(document, encoding)
     parts = find_parts(document, volume, load_method(request.method).dimensions)
+    doubts = doubts_about_sigma(request.sigma, (part.picture(document) for part in parts))
     total = sum(part.pixel_count(document) for part in parts)
     pages, lock = list(document.pages), threading.Lock()
     advance = None if progress is None else lambda done: progress(done, total)
@@ -78,7 +80,7 @@ def denoise_file(
     rendered = render_maps(document, parts, [maps for _, maps in done])
     converted = conversion.apply(document._replace(pages=pages))
     encoded, warnings = codec.encode(converted, encoding)
-    warnings = list(dict.fromkeys([*converted.warnings, *warnings]))
+    warnings = list(dict.fromkeys([*doubts, *converted.warnings, *warnings]))
     return FileResult(encoded, warnings, total, [outcome for outcome, _ in done], rendered)
 
 
