@@ -15,7 +15,7 @@ _cleanups: list[Callable[[], object]] = []
 
 
 def exit_on_signals() -> None:
-    """From now on, a stop signal runs the cleanups and exits with 128 plus its number.
+    """From now on, a stop signal runs the cleanups and exits. A shell sees 128 plus its number.
 
     Python runs a handler only when the main thread is between two statements, and one call to a
     codec can last many seconds. So the handler does nothing, and a thread of its own acts on the
@@ -50,4 +50,16 @@ def _await_signal(reader: int) -> None:
     for cleanup in _cleanups[::-1]:
         with suppress(Exception):
             cleanup()
+    if number == signal.SIGINT:
+        with suppress(Exception):
+            _die_of(number)
     os._exit(128 + number)
+
+
+def _die_of(number: int) -> None:
+    """A shell ends its loop or script at Ctrl-C only if the signal itself killed the command."""
+    import ctypes
+
+    # Python's own signal() works only in the main thread. A null handler is the default one.
+    ctypes.CDLL(None).signal(number, None)
+    signal.raise_signal(number)

@@ -117,7 +117,8 @@ def test_a_signal_ends_a_run_that_waits_for_input(number):
         process.stdin.flush()
         wait_until(lambda: written("maps"))
         process.send_signal(number)
-        assert (process.wait(2), process.stderr.read()) == (128 + number, b"")
+        status = -number if number == signal.SIGINT else 128 + number
+        assert (process.wait(2), process.stderr.read()) == (status, b"")
     assert os.listdir() == ["maps"]
 
 
@@ -156,7 +157,7 @@ with atomic.atomic_file("out"):
 
 
 @pytest.mark.parametrize(
-    ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+    ("number", "status"), [(signal.SIGINT, -2), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
 )
 def test_a_stopped_batch_leaves_whole_files_and_no_processes_and_resumes(call, number, status):
     make_many("in", 70, size=48)
