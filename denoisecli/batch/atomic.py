@@ -15,17 +15,19 @@ _DESCRIPTORS = "/proc/self/fd"
 
 
 @contextmanager
-def atomic_file(path: str, replace: bool = True) -> Iterator[BinaryIO]:
+def atomic_file(path: str, replace: bool = True, mode: int = 0o666) -> Iterator[BinaryIO]:
     """A file that takes the name `path`, synced, only if the block ends without an exception.
 
     As with `cp`, a symbolic link is written through and an existing file's permissions stay.
+    A new file allows no more than `mode`.
     Without `replace`, an existing file raises FileExistsError.
     """
     if os.path.islink(path):
         path = os.path.realpath(path)
     with temporary_name(os.path.dirname(path)) as temporary:
         nameless = _open_nameless(os.path.dirname(temporary))
-        with open(_create(temporary) if nameless is None else nameless, "wb") as file:
+        with open(_create(temporary, mode) if nameless is None else nameless, "wb") as file:
+            _restrict(file.fileno(), mode)
             _copy_permissions(path, file.fileno())
             yield file
             file.flush()
@@ -66,9 +68,16 @@ def _open_nameless(folder: str) -> int | None:
     return None
 
 
-def _create(path: str) -> int:
+def _create(path: str, mode: int) -> int:
     with uninterrupted:
-        return os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o666)
+        return os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, mode)
+
+
+def _restrict(descriptor: int, mode: int) -> None:
+    allowed = stat.S_IMODE(os.fstat(descriptor).st_mode)
+    if allowed & ~mode:
+        with suppress(OSError):  # FAT has no modes.
+            os.fchmod(descriptor, allowed & mode)
 
 
 def _give_name(descriptor: int, path: str) -> None:

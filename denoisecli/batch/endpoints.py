@@ -61,8 +61,8 @@ def open_stream(path: str) -> BinaryIO:
     return open(path if descriptor is None else os.dup(descriptor), "wb")
 
 
-def open_dest(path: str, replace: bool = True) -> AbstractContextManager[BinaryIO]:
-    return open_stream(path) if is_stream(path) else atomic_file(path, replace)
+def open_dest(path: str, replace: bool, mode: int) -> AbstractContextManager[BinaryIO]:
+    return open_stream(path) if is_stream(path) else atomic_file(path, replace, mode)
 
 
 def release_reader(path: str) -> None:
@@ -88,8 +88,8 @@ def read_source(path: str) -> Data:
         return contents(source)
 
 
-def write_dest(path: str, data: bytes) -> None:
+def write_dest(path: str, data: bytes, mode: int) -> None:
     """Write to a pipe or `-`, or to a file atomically."""
     refuse_terminal(path, STDOUT)
-    with open_dest(path) as dest:
+    with open_dest(path, replace=True, mode=mode) as dest:
         dest.write(data)

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import BinaryIO, TypeAlias
 
 from denoisecli.batch.atomic import atomic_file
+from denoisecli.batch.bystanders import holds_other_than_map
 from denoisecli.batch.endpoints import (
     STANDARD,
     contents,
@@ -16,6 +17,7 @@ from denoisecli.batch.endpoints import (
     release_reader,
 )
 from denoisecli.batch.job import Job, Recipe, Result, Status, cause_of, failure
+from denoisecli.batch.privacy import file_mode, make_folder
 from denoisecli.errors import ImageError
 from denoisecli.formats import HEAD_BYTES, identify, split_stream
 from denoisecli.formats.document import Data
@@ -98,7 +100,7 @@ def _pieces(source: BinaryIO, has_frames: bool, recipe: Recipe) -> Iterable[Data
 
 def _write(job: Job, recipe: Recipe, products: Iterator[FileResult]) -> Result:
     result = Result(job, Status.DONE)
-    stamp = _stamp(job.source)
+    stamp, mode = _stamp(job.source), file_mode(job.source)
     _require_unchanged(job, stamp)
     with _writing(job.dest), ExitStack() as stack:
         if not job.makes_folder:
@@ -106,12 +108,12 @@ def _write(job: Job, recipe: Recipe, products: Iterator[FileResult]) -> Result:
         for number, product in enumerate(products, 1):
             if number == 1:
                 if job.makes_folder:
-                    _make_folder_for(job.dest)
-                dest = stack.enter_context(open_dest(job.dest, recipe.replace))
+                    _make_folder_for(job.dest, job)
+                dest = stack.enter_context(open_dest(job.dest, recipe.replace, mode))
             else:
                 _require_frame_format(product, job.dest)
             # Before DEST gets its name, which --update takes to mean that all was done.
-            _write_maps(job, recipe, product, number)
+            _write_maps(job, recipe, product, number, mode)
             dest.write(product.data)
             dest.flush()
             result = _including(result, product)
@@ -127,13 +129,16 @@ def _require_frame_format(product: FileResult, dest: str) -> None:
         raise ImageError(f"a stream of frames can be written as Netpbm or PNG, not as {extension}")
 
 
-def _write_maps(job: Job, recipe: Recipe, product: FileResult, frame: int) -> None:
+def _write_maps(job: Job, recipe: Recipe, product: FileResult, frame: int, mode: int) -> None:
     for suffix, data in product.maps.items():
         path = f"{job.maps}{suffix}" if frame == 1 else f"{job.maps}.{frame}{suffix}"
         with _writing(path):
-            _make_folder_for(path)
+            _make_folder_for(path, job)
+            # The plan cannot know the names of later frames' maps.
+            if recipe.replace and holds_other_than_map(path):
+                raise ImageError(f"--save-maps would replace {path}, which is not a map")
             if recipe.replace or not os.path.lexists(path):
-                with atomic_file(path) as file:
+                with atomic_file(path, mode=mode) as file:
                     file.write(data)
 
 
@@ -165,10 +170,10 @@ def _require_unchanged(job: Job, stamp: tuple[int, int] | None) -> None:
         raise ImageError("it changed while it was being denoised")
 
 
-def _make_folder_for(path: str) -> None:
+def _make_folder_for(path: str, job: Job) -> None:
     folder = os.path.dirname(path)
-    if folder and not os.path.lexists(folder):
-        os.makedirs(folder, exist_ok=True)
+    if not os.path.lexists(folder):
+        make_folder(folder, os.path.dirname(job.source), job.mirrored)
 
 
 @contextmanager

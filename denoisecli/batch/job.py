@@ -33,6 +33,8 @@ class Job(NamedTuple):
     """The path to which each map's suffix is added."""
     makes_folder: bool = False
     """The destination's folder is created if need be."""
+    mirrored: int = 0
+    """How many of the folders above the destination stand for those above the source."""
 
     @property
     def in_place(self) -> bool:

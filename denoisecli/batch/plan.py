@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from denoisecli.batch.endpoints import STANDARD, STDIN, STDOUT, descriptor_of, is_stream, status_of
 from denoisecli.batch.job import Job, Result, Status, failure
+from denoisecli.batch.privacy import make_folder
 from denoisecli.batch.walk import Found, find_images
 from denoisecli.errors import UsageError
 from denoisecli.formats import extension_of
@@ -53,6 +54,12 @@ def make_plan(layout: Layout) -> Plan:
             job = job._replace(size=status.st_size, modified=status.st_mtime_ns)
         plan.jobs.append(job)
     return plan
+
+
+def make_dest_folder(layout: Layout) -> None:
+    if layout.dest and layout.dest_is_folder():
+        first, *others = layout.sources
+        make_folder(layout.dest, first, mirrored=int(_is_folder(first) and not others))
 
 
 def skip_existing(plan: Plan, only_if_fresh: bool) -> Plan:
@@ -155,7 +162,9 @@ def _job_for(found: Found, layout: Layout, into_folder: bool) -> Job:
         if not is_stream(dest):
             relative = os.path.basename(dest)
     maps = None if layout.maps is None else os.path.join(layout.maps, _without_extension(relative))
-    return Job(found.path, dest, maps=maps, makes_folder=into_folder)
+    in_lone_folder = len(layout.sources) == 1 and found.path != layout.sources[0]
+    mirrored = relative.count(os.sep) + in_lone_folder
+    return Job(found.path, dest, maps=maps, makes_folder=into_folder, mirrored=mirrored)
 
 
 def _without_extension(name: str) -> str:

@@ -1,14 +1,28 @@
 """From a method's command line to a finished batch."""
 
 import os
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from typing import NamedTuple
 
+from denoisecli.batch.bystanders import (
+    refuse_dest_in_place,
+    refuse_maps_over_images,
+    refuse_report_over_image,
+)
 from denoisecli.batch.clashes import without_clashes
-from denoisecli.batch.endpoints import STDIN, STDOUT, is_stream, refuse_terminal
+from denoisecli.batch.endpoints import STDERR, STDIN, STDOUT, is_stream, refuse_terminal
+from denoisecli.batch.interrupts import on_interrupt
 from denoisecli.batch.job import Job, Observer, Recipe, Result, Status
 from denoisecli.batch.local import run_locally
-from denoisecli.batch.plan import Layout, Plan, format_for, make_plan, skip_existing
+from denoisecli.batch.plan import (
+    Layout,
+    Plan,
+    format_for,
+    make_dest_folder,
+    make_plan,
+    skip_existing,
+)
+from denoisecli.batch.resuming import moment_of, skip_changed, time_to_resume_from
 from denoisecli.cli.journal import Journal, Verbosity
 from denoisecli.cli.messages import say_warning
 from denoisecli.errors import UsageError
@@ -40,6 +54,7 @@ class Choices(NamedTuple):
     update: bool
     no_clobber: bool
     in_place: bool
+    unchanged_since: str | None
     dry_run: bool
     threads: int | None
     scheduler: str | None
@@ -56,10 +71,11 @@ def run_batch(request: Request, choices: Choices) -> int:
     recipe = _recipe(request, choices, layout)
     _check_streams(choices, layout)
     plan = _plan(request, choices, layout)
-    if not (plan.jobs or plan.settled or choices.quiet):
+    takes_only_new = choices.update or choices.no_clobber or choices.unchanged_since
+    if not (plan.jobs or plan.settled or choices.quiet or takes_only_new):
         say_warning("no images found" + ("" if choices.recursive else "; -r looks in subfolders"))
-    if layout.dest and layout.dest_is_folder() and not choices.dry_run:
-        os.makedirs(layout.dest, exist_ok=True)
+    if not choices.dry_run:
+        make_dest_folder(layout)
     with ExitStack() as stack:
         journal = Journal(request, Verbosity(choices.verbose - choices.quiet))
         if choices.report is not None:
@@ -70,6 +86,8 @@ def run_batch(request: Request, choices: Choices) -> int:
             for job in plan.jobs:
                 journal.finish(Result(job, Status.PLANNED))
         elif plan.jobs:
+            if choices.in_place and len(plan.jobs) > 1 and not choices.quiet and os.isatty(STDERR):
+                stack.enter_context(_saying_how_to_resume(plan.jobs))
             stack.enter_context(journal.showing_progress(plan.jobs))
             _run(plan.jobs, recipe, choices, journal)
     return 1 if journal.failed else 0
@@ -87,6 +105,8 @@ def _check_choices(choices: Choices) -> None:
     if len(choices.paths) < (1 if choices.in_place else 2):
         missing = "DEST (or --in-place)" if choices.paths else "SOURCE"
         raise UsageError(f"missing {missing}; see --help")
+    if choices.in_place:
+        refuse_dest_in_place(choices.paths)
 
 
 def _layout(choices: Choices) -> Layout:
@@ -113,7 +133,7 @@ def _recipe(request: Request, choices: Choices, layout: Layout) -> Recipe:
 
 def _check_streams(choices: Choices, layout: Layout) -> None:
     stream = next(filter(is_stream, choices.paths), None)
-    for name in ("update", "scheduler"):
+    for name in ("update", "unchanged_since", "scheduler"):
         if stream and getattr(choices, name):
             raise UsageError(f"{flag_for(name)} needs regular files, and {stream} is not one")
     if not choices.dry_run:
@@ -125,8 +145,20 @@ def _plan(request: Request, choices: Choices, layout: Layout) -> Plan:
     suffixes = map_suffixes(request) if layout.maps else ()
     plan = without_clashes(make_plan(layout), choices.in_place, suffixes, choices.report)
     if choices.update or choices.no_clobber:
-        return skip_existing(plan, only_if_fresh=choices.update)
+        plan = skip_existing(plan, only_if_fresh=choices.update)
+    if choices.unchanged_since is not None:
+        plan = skip_changed(plan, moment_of(choices.unchanged_since))
+    if choices.report is not None:
+        refuse_report_over_image(choices.report)
+    if not choices.no_clobber:
+        refuse_maps_over_images(plan.jobs, suffixes)
     return plan
+
+
+def _saying_how_to_resume(jobs: list[Job]) -> AbstractContextManager[None]:
+    advice = f"to finish only the rest, add --unchanged-since {time_to_resume_from(jobs)}"
+    # Past sys.stderr, whose lock the interrupted thread may hold.
+    return on_interrupt(lambda: os.write(STDERR, f"\ndenoise: stopped; {advice}\n".encode()))
 
 
 def _run(jobs: list[Job], recipe: Recipe, choices: Choices, observer: Observer) -> None:

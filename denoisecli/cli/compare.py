@@ -5,8 +5,10 @@ from typing import Any
 
 import click
 
+from denoisecli.batch.bystanders import has_contents
 from denoisecli.batch.clashes import refuse_replacing
 from denoisecli.batch.endpoints import STDOUT, read_source, refuse_terminal, write_dest
+from denoisecli.batch.privacy import file_mode
 from denoisecli.cli.messages import say_error
 from denoisecli.cli.parameters import click_option, common_option, max_pixels_option, threads_option
 from denoisecli.errors import ImageError, UsageError
@@ -57,7 +59,8 @@ def command(
     """Write a sheet of one crop under each method.
 
     Each panel shows the enlarged crop, the noise that was removed, and the time taken. Up to
-    1024x1024 pixels around the crop are denoised, and the figures are for those.
+    1024x1024 pixels around the crop are denoised, and the figures are for those. SHEET may
+    replace an earlier sheet, but no other image.
     """
     from denoisecli.comparison.sheet import draw_sheet
     from denoisecli.comparison.trials import compare
@@ -69,6 +72,11 @@ def command(
     paths = [source] if reference is None else [source, reference]
     extension = _sheet_format(sheet)
     refuse_replacing(paths, sheet)
+    if has_contents(sheet) and not _holds_sheet(sheet):
+        raise UsageError(
+            f"the sheet would replace {sheet}, which is not one; "
+            "name another file, and give a clean image as --reference"
+        )
 
     path = source
     try:
@@ -80,11 +88,21 @@ def command(
             crop = _crop(picture, at, size or DEFAULT_SIZE)
             comparison = compare(picture, clean, crop, requests, workers)
         path = sheet
-        write_dest(sheet, encode_array(draw_sheet(comparison), extension))
+        write_dest(sheet, encode_array(draw_sheet(comparison), extension), file_mode(*paths))
     except (ImageError, OSError) as error:
         say_error(error, path)
         return 1
     return 0
+
+
+def _holds_sheet(path: str) -> bool:
+    from denoisecli.comparison.sheet import MOST_PIXELS, is_sheet
+    from denoisecli.pipeline.files import read_upright
+
+    try:
+        return is_sheet(read_upright(read_source(path), max_pixels=MOST_PIXELS).pixels)
+    except (ImageError, OSError):
+        return False
 
 
 def _sheet_format(sheet: str) -> str:

@@ -22,6 +22,16 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [*METHOD_NAMES, *TOOL_NAMES]
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        commands = self.list_commands(ctx)
+        own = [flag for option in self.get_params(ctx) for flag in option.opts]
+        if args and args[0] not in (*commands, *own, "--") and not ctx.resilient_parsing:
+            from denoisecli.cli.suggestions import complaint_about
+
+            if complaint := complaint_about(args, commands):
+                raise UsageError(complaint)
+        return super().parse_args(ctx, args)
+
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in METHOD_NAMES:
             return MethodCommand(load_method(cmd_name))

@@ -108,6 +108,12 @@ def _batch_options() -> list[click.Option]:
         flag("-u", "--update", help="Skip outputs that are at least as new as their source."),
         flag("-n", "--no-clobber", help="Never replace an existing file."),
         flag("--in-place", help="Replace the sources. Takes no DEST."),
+        click.Option(
+            ["--unchanged-since"],
+            metavar="WHEN",
+            help="Skip sources modified after WHEN: a time such as 2025-03-01T14:30, or a file "
+            "that was modified then. This finishes an interrupted --in-place.",
+        ),
         flag("--dry-run", help="List what would be written, and write no image."),
         threads_option(),
         click.Option(

@@ -15,6 +15,12 @@ GAP, LINE, FONT_SIZE = 8, 20, 15
 BACKGROUND, INK = (32, 32, 32), (235, 235, 235)
 # The removed noise is drawn from black to white over this many of its standard deviations.
 NOISE_SPAN = 6
+MOST_PIXELS = 50_000_000
+"""Twice the size of a sheet of every method at the largest crop."""
+_SECOND_LINE = "\nFigures are for"
+_LEAST_LIKENESS = 0.8
+"""The correlation of two drawings of the same words. JPEG leaves over 0.99, and text that begins
+"Figure 1" has 0.6."""
 
 
 def draw_sheet(comparison: Comparison) -> NDArray[np.uint8]:
@@ -45,6 +51,20 @@ def draw_sheet(comparison: Comparison) -> NDArray[np.uint8]:
     return np.asarray(sheet)
 
 
+def is_sheet(pixels: Pixels) -> bool:
+    """By the fixed words of its heading, since not every format has room for a note."""
+    font = ImageFont.load_default(FONT_SIZE)
+    canvas = Image.new("L", (PANEL_SIZE, 2 * (LINE + GAP)))
+    ImageDraw.Draw(canvas).text((GAP, GAP), _SECOND_LINE, 255, font)
+    left, top, right, bottom = canvas.getbbox() or (0, 0, 0, 0)
+    words = np.asarray(canvas)[top:bottom, left:right]
+    found = pixels[top:bottom, left:right, 0]
+    with np.errstate(all="ignore"):  # A flat corner has no correlation.
+        return found.shape == words.shape and bool(
+            np.corrcoef(found.ravel(), words.ravel())[0, 1] > _LEAST_LIKENESS
+        )
+
+
 def _size(box: Box) -> str:
     return "x".join(map(str, reversed(box_shape(box))))
 
@@ -53,8 +73,8 @@ def _heading(comparison: Comparison) -> str:
     rows, columns = comparison.crop
     centre = f"{(columns.start + columns.stop) // 2},{(rows.start + rows.stop) // 2}"
     return (
-        f"{_size(comparison.crop)} pixels around {centre}, above what was removed.\n"
-        f"Figures are for {_size(comparison.region)} pixels."
+        f"{_size(comparison.crop)} pixels around {centre}, above what was removed."
+        f"{_SECOND_LINE} {_size(comparison.region)} pixels."
     )
 
 

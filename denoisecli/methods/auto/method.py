@@ -8,6 +8,16 @@ DESCRIPTION = """\
 Measures the noise, tries methods on a sample of each image, and runs the one that suits it: aws
 for drawings, masks and volumes, bm3d for photographs. Use it when unsure. -v says what it chose.
 """
+_CANDIDATES = ("aws", "bm3d")
+
+
+def _maps() -> dict[str, str]:
+    """Each says which method writes it, since two may give one name different meanings."""
+    meanings: dict[str, list[str]] = {}
+    for method in _CANDIDATES:
+        for name, meaning in load_method(method).maps.items():
+            meanings.setdefault(name, []).append(f"From {method}: {meaning}")
+    return {name: " ".join(texts) for name, texts in meanings.items()}
 
 
 METHOD = Method(
@@ -23,7 +33,7 @@ METHOD = Method(
         "paper": {"chosen_preset": "paper"},
     },
     prepare=prepare,
-    maps={**load_method("aws").maps, **load_method("bm3d").maps},
+    maps=_maps(),
     dimensions=(1, 2, 3),
     needs=lambda settings: Needs(spectrum=True),
 )
