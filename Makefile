@@ -22,6 +22,7 @@ lint: .venv/test .venv/lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint csrc
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 # In a copy, to leave the real build alone. The 16-lane loops are emulated, so any x86 tests them.
