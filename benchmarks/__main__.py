@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.data import DATA
+from benchmarks.data import DATA, NO_DATA
 from benchmarks.tools import DOCS
 from denoisecli.runtime.quotas import allowed_threads
 from denoisecli.runtime.simd import INSTRUCTION_SETS, active_instruction_set
@@ -45,9 +45,12 @@ def write_section(topic: str, text: str) -> None:
 def main(write: bool, topics: tuple[str, ...]) -> None:
     """Measure the topics named, or all of them. Keep the machine otherwise idle."""
     if not DATA.is_dir():
-        raise click.ClickException("the public test sets are not in ../shared/data")
+        raise click.ClickException(NO_DATA)
     for topic in topics or TOPICS:
-        text = section(topic)
+        try:
+            text = section(topic)
+        except FileNotFoundError as error:
+            raise click.ClickException(f"{topic}: {error}") from error
         print(text, flush=True)
         if write:
             write_section(topic, text)

@@ -11,7 +11,6 @@ from benchmarks.tools import table
 from denoisecli import denoise
 
 TITLE = "aws"
-PHANTOM_TRIAL = {0.1: 0.00005, 0.25: 0.0014, 0.5: 0.0058, 1: 0.020}
 aws = partial(denoise, method="aws")
 
 
@@ -43,7 +42,7 @@ def _row(label: str, values: list[float]) -> list[str]:
 
 
 def _phantom() -> str:
-    clean, sigmas = phantom(), list(PHANTOM_TRIAL)
+    clean, sigmas = phantom(), (0.1, 0.25, 0.5, 1)
     denoisers = {
         "`aws --preset paper`": partial(aws, preset="paper"),
         "`aws`": aws,
@@ -52,7 +51,6 @@ def _phantom() -> str:
         "`pointwise`": partial(denoise, method="pointwise"),
     }
     rows = [
-        _row("The published procedure in plain NumPy", list(PHANTOM_TRIAL.values())),
         *(_row(name, [error(clean, s, run) for s in sigmas]) for name, run in denoisers.items()),
         _row("Best Gaussian blur", [best_blur(clean, sigma) for sigma in sigmas]),
     ]

@@ -77,31 +77,24 @@ def measure_batches(root: Path, count: int) -> str:
     again = run("--threads", 2, "--update", many, root / "more")
     growth = f"{more.seconds / two.seconds:.1f} times the time"
     rows = [
-        (f"{count:,} files, one thread", one, "", ""),
-        (
-            f"{count:,} files, two threads",
-            two,
-            f"{one.seconds / two.seconds:.2f} times as fast",
-            "at least 1.7",
-        ),
+        (f"{count:,} files, one thread", one, ""),
+        (f"{count:,} files, two threads", two, f"{one.seconds / two.seconds:.2f} times as fast"),
         (
             f"{10 * count:,} files, two threads",
             more,
             f"{growth}, {more.megabytes / two.megabytes:.2f} times the memory",
-            "about 10, and 1",
         ),
         (
             "The same again, with `--update`",
             again,
             f"{again.seconds / more.seconds:.3f} of the time",
-            "under 0.1",
         ),
     ]
     return table(
-        ("Run", "Seconds", "Peak MB", "Against the row above", "Target"),
+        ("Run", "Seconds", "Peak MB", "Against the row above"),
         [
-            (name, f"{cost.seconds:.1f}", f"{cost.megabytes:.0f}", *rest)
-            for name, cost, *rest in rows
+            (name, f"{cost.seconds:.1f}", f"{cost.megabytes:.0f}", change)
+            for name, cost, change in rows
         ],
     )
 

@@ -42,20 +42,20 @@ def _seconds_and_megabytes(*arguments: str | Path) -> tuple[float, float]:
 def _other_tools(folder: Path) -> str:
     out = folder / "out.jpg"
     commands: dict[str, Command] = {
-        "`denoise owf`": [DENOISE, "owf", PHOTOGRAPH, out],
         "`denoise auto`": [DENOISE, "auto", PHOTOGRAPH, out],
+        "`denoise owf`": [DENOISE, "owf", PHOTOGRAPH, out],
         "`ffmpeg -vf nlmeans`": ["ffmpeg", "-y", "-i", PHOTOGRAPH, "-vf", "nlmeans", out],
         "`gmic denoise 10,10`": ["gmic", PHOTOGRAPH, "denoise", "10,10", "output", out],
     }
     times = _times({name: it for name, it in commands.items() if shutil.which(it[0])}, 2)
-    unit = times["`denoise owf`"]
+    unit = times["`denoise auto`"]
     rows = [
         [name, f"{times[name]:.2f}", f"{times[name] / unit:.1f}"]
         if name in times
         else [name, "not installed", ""]
         for name in commands
     ]
-    return table(["A 5-megapixel camera JPEG", "Seconds", "Over `denoise owf`"], rows)
+    return table(["A 5-megapixel camera JPEG", "Seconds", "Over `denoise auto`"], rows)
 
 
 def _start_up(folder: Path) -> str:
@@ -65,7 +65,7 @@ def _start_up(folder: Path) -> str:
     commands |= {name: [DENOISE, name, tiny, folder / "out.png"] for name in METHOD_NAMES}
     times = _times(commands, 15)
     row = [f"{times[name] / times['numpy']:.2f}" for name in METHOD_NAMES]
-    label = f"Time over `python -c 'import numpy'` ({times['numpy'] * 1000:.0f} ms); target 2.5"
+    label = f"Time over `python -c 'import numpy'` ({times['numpy'] * 1000:.0f} ms)"
     return table(["A 16x16 PNG", *METHOD_NAMES], [[label, *row]])
 
 
@@ -94,6 +94,6 @@ def measure() -> str:
         tables = [part(Path(name)) for part in (_other_tools, _start_up, _large_files)]
     method = (
         "From starting the process to its exit, with no options and all cores. The large files are "
-        "the camera JPEG mirrored outwards; the target at 24 megapixels is 700 MB."
+        "the camera JPEG mirrored outwards."
     )
     return "\n\n".join([method, *tables])

@@ -1,5 +1,6 @@
 """The public test sets, and how results on them are scored. The tests use this too."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,9 @@ from numpy.typing import NDArray
 
 Image = NDArray[Any]
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+_BESIDE_THE_CLONE = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = Path(os.environ.get("DENOISE_DATA") or _BESIDE_THE_CLONE).resolve()
+NO_DATA = f"the public test sets are not in {DATA}; set DENOISE_DATA as docs/data.md says"
 SET12 = {"Cameraman": 1, "House": 2, "Peppers": 3, "Lena": 8, "Barbara": 9, "Boat": 10}
 
 
@@ -24,7 +27,8 @@ def standard(name: str) -> Image:
 
 
 def folder(name: str) -> list[Image]:
-    return [read(path) for path in sorted((DATA / name).glob("*.png"))]
+    # Unlike glob, iterdir fails if the set is missing.
+    return [read(path) for path in sorted((DATA / name).iterdir()) if path.suffix == ".png"]
 
 
 def phantom() -> Image:

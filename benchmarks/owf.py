@@ -103,7 +103,7 @@ def measure() -> str:
     return "\n\n".join(
         [
             "PSNR of `--preset paper`, with the paper's figures in brackets. Its Table 2, by "
-            "kernel; the target for k0 is to be within 0.15 dB:",
+            "kernel:",
             table(["Kernel", "Sigma", *IMAGES], kernels + default),
             "From its Table 4, other sizes at sigma 20:",
             table(["Patch", "Search", *IMAGES], sizes),

@@ -12,12 +12,6 @@ TITLE = "pointwise"
 
 SIGMAS = (0.125, 0.25, 0.5, 1)
 SEEDS = 10
-# From a separate NumPy implementation, on the smaller disc with seed 0. Its smaller family had
-# radii 1, 2, 3, 5 and 8, every line of 8 directions, and K = 3.
-TRIAL = {
-    "paper": dict(zip(SIGMAS, (0.0004, 0.0030, 0.0106, 0.0267), strict=True)),
-    "default": dict(zip(SIGMAS, (0.0003, 0.0032, 0.0106, 0.0225), strict=True)),
-}
 
 
 def disc(radius: int = 12, side: int = 56) -> Image:
@@ -36,15 +30,6 @@ def error(clean: Image, sigma: float, preset: str | None, seed: int) -> float:
     return mse(denoise(noisy, "pointwise", sigma=sigma, preset=preset), clean)
 
 
-def trial_table() -> str:
-    rows = [
-        [f"`{preset}`"]
-        + [f"{error(disc(), sigma, preset, 0):.4f} ({value:.4f})" for sigma, value in trial.items()]
-        for preset, trial in TRIAL.items()
-    ]
-    return table(["Radius 12, seed 0, sigma", *SIGMAS], rows)
-
-
 def disc_table(radius: int, side: int) -> str:
     clean = disc(radius, side)
     rows = [
@@ -61,7 +46,6 @@ def disc_table(radius: int, side: int) -> str:
 def measure() -> str:
     method = (
         "Mean squared error on the paper's discs of height 1: radius 12 in 56x56, and radius 24 in "
-        "80x80. The paper plots its results and prints no figures, so those in brackets come from "
-        "a separate NumPy implementation."
+        "80x80. The paper plots its results and prints no figures."
     )
-    return "\n\n".join([method, trial_table(), disc_table(12, 56), disc_table(24, 80)])
+    return "\n\n".join([method, disc_table(12, 56), disc_table(24, 80)])

@@ -1,4 +1,4 @@
-"""The default presets against their time targets, by thread count and instruction set."""
+"""The time that each method takes, by thread count and instruction set."""
 
 import os
 from functools import partial
@@ -13,18 +13,18 @@ from denoisecli.runtime.simd import supported_instruction_sets
 
 TITLE = "Threads and instruction sets"
 REPEATS = 9
-TARGETS = {
-    ("nlm", "default"): 0.2,
-    ("owf", "default"): 0.4,
-    ("aws", "default"): 0.5,
-    ("aws", "paper"): 2,
-    ("ici", "default"): 0.7,
-    ("bm3d", "default"): 1,
-    ("bm3d", "fast"): 0.25,
-    ("auto", "default"): 1.5,
-    ("ssh", "default"): 2,
-    ("pointwise", "default"): 2,
-}
+CASES = (
+    ("nlm", "default"),
+    ("owf", "default"),
+    ("aws", "default"),
+    ("aws", "paper"),
+    ("ici", "default"),
+    ("bm3d", "default"),
+    ("bm3d", "fast"),
+    ("auto", "default"),
+    ("ssh", "default"),
+    ("pointwise", "default"),
+)
 
 
 def _run(image: Image, method: str, preset: str, instruction_set: str, threads: int) -> None:
@@ -43,24 +43,17 @@ def _row(image: Image, method: str, preset: str) -> list[object]:
     runs |= {"unit": partial(yardstick, image, 2)} | {it: partial(run, it, 2) for it in others}
     times = all_times(runs, REPEATS)
     ratios = [_ratio(times, instruction_set, "unit") for instruction_set in (widest, *others)]
-    return [method, preset, TARGETS[method, preset], *ratios, _ratio(times, "alone", widest)]
+    return [method, preset, *ratios, _ratio(times, "alone", widest)]
 
 
 def measure() -> str:
     image = megapixel()
-    header = [
-        "Method",
-        "Preset",
-        "Target",
-        *supported_instruction_sets()[::-1],
-        "Two threads over one",
-    ]
-    rows = [_row(image, *case) for case in TARGETS]
+    header = ["Method", "Preset", *supported_instruction_sets()[::-1], "Two threads over one"]
+    rows = [_row(image, *case) for case in CASES]
     own = all_times({str(count): partial(yardstick, image, count) for count in (1, 2)}, REPEATS)
     method = (
         "Time over the yardstick, with sigma not given, so measuring the noise is included; the "
-        f"median of {REPEATS} rounds. The target is for the widest instruction set, and that for "
-        f"two threads is 1.8. The yardstick took {np.median(own['2']):.2f} s, and itself ran "
-        f"{_ratio(own, '1', '2')} times as fast on two threads as on one."
+        f"median of {REPEATS} rounds. The yardstick took {np.median(own['2']):.2f} s, and itself "
+        f"ran {_ratio(own, '1', '2')} times as fast on two threads as on one."
     )
     return f"{method}\n\n{table(header, rows)}"

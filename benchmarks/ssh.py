@@ -14,8 +14,6 @@ from denoisecli.runtime.workers import Workers
 TITLE = "ssh"
 
 PUBLISHED = {10: 0.1773, 20: 0.1164, 50: 0.0834, 100: 0.0712}
-TARGETS = {10: 0.0077, 50: 0.0036, 100: 0.0025}
-"""What a plain spline reaches when its lambda is chosen with the true image."""
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "`--preset paper`": {"preset": "paper"},
@@ -43,7 +41,6 @@ def lena() -> str:
     rows = [
         ["Paper, Table 1", *PUBLISHED.values()],
         ["The noisy image", *errors(sigma=0)],
-        ["Target", *(TARGETS.get(mean, "") for mean in PUBLISHED)],
         *([name, *errors(noise="poisson", **options)] for name, options in VARIANTS.items()),
     ]
     return table(["m =", *PUBLISHED], rows)
@@ -68,8 +65,7 @@ def measure() -> str:
     return "\n\n".join(
         [
             "Lena as Poisson counts with a mean of m a pixel, under `--noise poisson`. The error "
-            "is MSE / m², our reading of the paper's unit. The target is a plain spline with its "
-            "lambda chosen from the true image.",
+            "is MSE / m², our reading of the paper's unit.",
             lena(),
             "Flat 256x256 Poisson images, which should have no edges.",
             flat_images(),

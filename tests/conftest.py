@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import denoisecli
-from benchmarks.data import DATA
+from benchmarks.data import DATA, NO_DATA
 from denoisecli.batch.interrupts import STOP_SIGNALS
 from denoisecli.cli import main
 from denoisecli.runtime.simd import supported_instruction_sets
@@ -40,8 +40,19 @@ def _children_hear_signals():
 def data():
     """The folder of public test sets."""
     if not DATA.is_dir():
-        lacking("the public test sets are not in ../shared/data")
+        lacking(NO_DATA)
     return DATA
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Someone's own copy of the sets may lack a file."""
+    try:
+        return (yield)
+    except FileNotFoundError as error:
+        if str(DATA) in str(error):
+            lacking(str(error))
+        raise
 
 
 @pytest.fixture(params=supported_instruction_sets())
