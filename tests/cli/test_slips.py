@@ -31,6 +31,7 @@ from tests.batch.helpers import (
     wait_until,
     written,
 )
+from tests.batch.manual import recipes, search_path
 from tests.support import COMMAND, run
 from tests.tools import require_tool
 
@@ -174,6 +175,14 @@ class TestInPlace:
         arguments = (*QUICK, "--in-place", "--unchanged-since", when, "--report", "-", "in")
         for expected in ("done done skipped", "skipped skipped skipped"):
             assert [each["status"] for each in records(call(*arguments).stdout)] == expected.split()
+
+    def test_the_manuals_script_denoises_once_however_often_it_runs(self, call, tmp_path):
+        make_images("scans/1.png")
+        call("auto", "scans", "expected")
+        (script,) = recipes("Finishing an interrupted `--in-place`")
+        environment = os.environ | {"PATH": search_path(tmp_path)}
+        subprocess.run(2 * script, shell=True, env=environment, check=True)
+        assert tree("scans") == tree("expected")
 
     def test_unchanged_since_refuses_anything_else(self, call):
         make_images("a.png")
