@@ -2,7 +2,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
+EXTRAS := .venv/test .venv/lint .venv/bench .venv/peers
 SANITIZED := build/sanitize
+# A process for each core, so a pool of BLAS threads in each would only get in the way.
+PYTEST := OPENBLAS_NUM_THREADS=1 "$(CURDIR)/$(BIN)/python" -m pytest -q -n auto --dist worksteal
 
 .PHONY: build demo test lint sanitize packages bench peers docs clean
 
@@ -16,7 +19,7 @@ demo: build
 	@echo "Compare sample_images/ with demo_output/. demo_output/methods.png shows every method."
 
 test: build .venv/test
-	$(BIN)/python -m pytest -q -n auto --dist worksteal
+	$(PYTEST)
 
 lint: .venv/test .venv/lint
 	$(BIN)/ruff check .
@@ -32,10 +35,9 @@ sanitize: .venv/test
 	cp -R benchmarks csrc denoisecli docs tests pyproject.toml setup.py README.md $(SANITIZED)/main
 	ln -s "$(CURDIR)/../shared" $(SANITIZED)/shared
 	cd $(SANITIZED)/main && DENOISE_SANITIZE=1 DENOISE_EMULATE_AVX512=1 \
-		"$(CURDIR)/$(BIN)/python" setup.py --quiet build_ext --inplace --force
+		"$(CURDIR)/$(BIN)/python" setup.py --quiet build_ext --inplace
 	cd $(SANITIZED)/main && LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) \
-		ASAN_OPTIONS=detect_leaks=0 \
-		"$(CURDIR)/$(BIN)/python" -m pytest -q -n auto --capture=sys -m kernel
+		ASAN_OPTIONS=detect_leaks=0 $(PYTEST) --capture=sys -m kernel
 
 packages: .venv/test
 	.ci/check-packages "$(CURDIR)/$(BIN)/python"
@@ -57,15 +59,21 @@ clean:
 	$(PYTHON) -m venv .venv
 	touch $@
 
+# Side by side, since pip alone would leave all cores but one idle.
 .venv/built: .venv/created pyproject.toml setup.py $(wildcard csrc/*)
-	@echo "Building; this takes a few minutes the first time."
-	$(INSTALL) --editable .
+	@echo "Building; this takes a minute or two."
+	@$(MAKE) --no-print-directory --jobs=2 .venv/compiled .venv/dependencies
 	touch $@
 
-# An extra's packages, read from pyproject.toml so that adding them does not build again.
-.venv/test .venv/lint .venv/bench .venv/peers: .venv/built
+.venv/compiled: pyproject.toml setup.py $(wildcard csrc/*)
+	$(INSTALL) --no-deps --editable .
+	touch $@
+
+# Each list of packages is read from pyproject.toml, so that installing it does not build again.
+$(EXTRAS): .venv/built
+$(EXTRAS) .venv/dependencies: pyproject.toml
 	@$(BIN)/python -c 'import sys, tomllib; \
-		extras = tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]; \
-		print(*extras[sys.argv[1]], sep="\n")' $(@F) > $@.txt
+		project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print(*(project | project["optional-dependencies"])[sys.argv[1]], sep="\n")' $(@F) > $@.txt
 	$(INSTALL) --requirement $@.txt
 	touch $@

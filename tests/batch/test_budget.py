@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from denoisecli.__main__ import LIBRARY_THREAD_LIMITS
 from denoisecli.batch import execute, local
 from tests.batch.helpers import (
     QUICK,
@@ -51,7 +52,9 @@ def test_processes_give_what_one_thread_gives(call):
 
 
 @pytest.mark.parametrize("limit", ["option", "affinity"])
-def test_a_budget_of_one_starts_no_other_workers(limit):
+def test_a_budget_of_one_starts_no_other_workers(limit, monkeypatch):
+    for name in LIBRARY_THREAD_LIMITS:  # The command must set these itself.
+        monkeypatch.delenv(name, raising=False)
     if not hasattr(os, "sched_setaffinity"):
         pytest.skip("this system has no CPU affinity")
     core = min(os.sched_getaffinity(0))
