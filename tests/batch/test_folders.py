@@ -3,9 +3,13 @@
 import errno
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+from denoisecli.batch.job import Job, Result, Status
+from denoisecli.batch.report import report_line
 from tests.batch.helpers import (
     QUICK,
     assert_one_error,
@@ -202,6 +206,18 @@ def test_output_inside_the_source_is_never_read_again(call):
     assert not any("removed.removed" in name or "clean" in name for name in tree("in/maps"))
 
 
+def test_a_folder_whose_name_begins_like_the_destinations_is_a_source(call):
+    make_images("in/cleaning/1.png")
+    assert_silent_success(call(*QUICK, "-r", "in", "in/clean"))
+    assert set(tree("in/clean")) == {"cleaning/1.png"}
+
+
+def test_another_runs_temporary_file_is_not_a_source(call):
+    make_images("in/1.png", "in/.denoise-0123456789abcdef.tmp")
+    assert_silent_success(call(*QUICK, "in", "out"))
+    assert set(tree("out")) == {"1.png"}
+
+
 def test_a_destination_that_a_wildcard_caught_is_not_a_source(call):
     make_images("1.png", "out/old.png")
     assert_silent_success(call(*QUICK, "1.png", "out", "out"))
@@ -239,6 +255,18 @@ def test_no_clobber_keeps_what_a_plain_run_replaces(call):
     assert decoded("out/1.png").shape == (24, 24)
 
 
+def test_no_clobber_keeps_earlier_maps(call):
+    make_images("in.png")
+    call(*QUICK, "--save-maps", "maps", "in.png", "out.png")
+    earlier = tree("maps")
+    os.remove("out.png")
+    assert_silent_success(
+        call("nlm", "--sigma", 3, "-n", "--save-maps", "maps", "in.png", "out.png")
+    )
+    assert tree("maps") == earlier != {}
+    assert os.path.exists("out.png")
+
+
 def test_in_place_keeps_modes_and_links_and_denoises_each_file_once(call):
     make_images("in/1.png", "in/2.png")
     call(*QUICK, "in", "expected")
@@ -271,6 +299,14 @@ def test_the_report_has_a_line_for_each_file(call):
     assert good["settings"]["preset"] == "default"
     assert good["noise"]["sigma"] == [pytest.approx(10, rel=0.2)]
     assert good["seconds"] > 0
+
+
+def test_the_report_holds_no_number_that_json_lacks():
+    outcome = SimpleNamespace(
+        method="nlm", settings={}, noise={"sigma": np.array([np.nan, np.inf, 2])}
+    )
+    line = report_line(Result(Job("in.png", "out.png"), Status.DONE, outcomes=(outcome,)), "nlm")
+    assert records(line)[0]["noise"] == {"sigma": [None, None, 2]}
 
 
 def test_a_report_that_cannot_be_written_fails_the_run(call):

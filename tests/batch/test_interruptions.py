@@ -57,6 +57,23 @@ class TestAtomicFile:
         assert tree() == {"file": b"new"}
         assert stat.S_IMODE(os.stat("file").st_mode) == 0o604
 
+    def test_every_byte_is_in_the_file_when_it_is_synced(self, monkeypatch):
+        sizes = []
+        monkeypatch.setattr(os, "fsync", lambda file: sizes.append(os.fstat(file).st_size))
+        with atomic_file("file") as file:
+            file.write(b"new")
+        assert sizes == [3]
+
+    def test_extended_attributes_stay(self):
+        Path("file").touch()
+        try:
+            os.setxattr("file", "user.tag", b"red")
+        except (AttributeError, OSError):
+            pytest.skip("this file system has no extended attributes")
+        with atomic_file("file"):
+            pass
+        assert os.getxattr("file", "user.tag") == b"red"
+
     def test_a_failed_sync_leaves_no_trace(self, monkeypatch):
         def fail(descriptor):
             raise OSError("no space")

@@ -166,6 +166,17 @@ def test_measurements_keep_their_values_if_they_fit_and_are_spread_if_not():
     assert result.warnings == ["values from 1000 to 3000 were scaled to fill --depth 8"]
 
 
+def test_a_background_of_zeros_does_not_hide_that_measurements_need_spreading():
+    source = write_npy(np.array([[0, 0, 0, 0, 1000, 5000]], np.int16))
+    assert read_npy(rewrite(source, depth="8").data).tolist() == [[0, 0, 0, 0, 51, 255]]
+
+
+def test_premultiplied_colour_is_straightened_to_the_nearest_level():
+    samples = np.array([[[1, 2, 3, 7]]], np.uint8)
+    source = write_tiff(samples, photometric="rgb", extrasamples=["assocalpha"])
+    assert read_png(rewrite(source, "png").data).tolist() == [[[36, 73, 109, 7]]]
+
+
 def test_options_that_cannot_apply_are_refused():
     for encoding in (
         Encoding("xyz"),

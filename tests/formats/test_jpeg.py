@@ -7,6 +7,7 @@ from denoisecli.errors import ImageError
 from denoisecli.formats import Encoding, codec
 from denoisecli.formats.jpeg.segments import read_frame, read_segments
 from tests.formats.helpers import (
+    colour_profile,
     noisy_photograph,
     opened,
     pixels,
@@ -173,3 +174,24 @@ def test_ffmpegs_lossless_colour_is_refused_rather_than_misread():
     command = "ffmpeg -v error -i - -c:v ljpeg -pix_fmt bgr24 -f image2pipe -"
     with pytest.raises(ImageError, match="ffmpeg's own colour coding"):
         rewrite(tool(*command.split(), stdin=save(noisy_photograph(), "PNG")))
+
+
+@pytest.mark.parametrize("place", ["JFIF", "EXIF"])
+def test_a_resolution_in_centimetres_is_converted(place):
+    if place == "JFIF":
+        source = bytearray(save(noisy_photograph(), "JPEG", dpi=(100, 50)))
+        source[source.index(b"JFIF\0") + 7] = 2
+    else:
+        exif = Image.Exif()
+        exif.update({282: 100, 283: 50, 296: 3})
+        source = save(noisy_photograph(), "JPEG", exif=exif)
+    result = opened(rewrite(bytes(source), "png").data)
+    assert result.info["dpi"] == pytest.approx((254, 127), abs=0.02)
+
+
+def test_the_parts_of_a_profile_are_joined_by_number():
+    profile, source = colour_profile(), save(noisy_photograph(), "JPEG")
+    for number, part in enumerate((profile[:200], profile[200:]), 1):
+        body = b"ICC_PROFILE\0" + bytes([number, 2]) + part
+        source = source[:20] + b"\xff\xe2" + (len(body) + 2).to_bytes(2) + body + source[20:]
+    assert opened(rewrite(source, "png").data).info["icc_profile"] == profile

@@ -110,3 +110,10 @@ def test_damage_inside_a_whole_file_is_refused():
     header, (_, body), end = chunks_of(source)
     with pytest.raises(ImageError, match="damaged PNG"):
         rewrite(join_chunks([header, (b"IDAT", zlib.compress(zlib.decompress(body)[:-60])), end]))
+
+
+@pytest.mark.parametrize(("in_metres", "expected"), [(True, (254, 127)), (False, None)])
+def test_an_aspect_ratio_is_not_a_resolution(in_metres, expected):
+    density = {"x_pixels_per_unit": 10000, "y_pixels_per_unit": 5000, "unit_is_meter": in_metres}
+    source = write_png(noisy_photograph(), **density)
+    assert opened(rewrite(source, "jpg").data).info.get("dpi") == expected

@@ -83,3 +83,16 @@ def test_bmp_keeps_alpha_in_either_header():
 def test_bmp_holds_a_colour_profile():
     bitmap = process(rewrite(with_metadata("PNG"), "bmp").data, sigma=10).data
     assert opened(rewrite(bitmap, "png").data).info["icc_profile"] == colour_profile()
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_an_extended_webp_declares_its_alpha(count):
+    source = save(random_samples((5, 7, count)), "WEBP", lossless=True, xmp=XMP)
+    assert rewrite(source).data[12:30] == source[12:30]
+
+
+def test_a_bmp_with_alpha_may_be_stored_from_the_top_down():
+    samples = random_samples((5, 7, 4))
+    source = bytearray(save(samples, "BMP"))
+    source[22:26] = (-5).to_bytes(4, "little", signed=True)
+    assert np.array_equal(pixels(rewrite(bytes(source), "png").data), samples[::-1])
