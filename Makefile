@@ -70,10 +70,13 @@ clean:
 	touch $@
 
 # Each list of packages is read from pyproject.toml, so that installing it does not build again.
+# pip would make bytecode on one core, and half of it for the packages' own tests. Like pip, we pass
+# over a file that does not compile.
 $(EXTRAS): .venv/built
 $(EXTRAS) .venv/dependencies: pyproject.toml
 	@$(BIN)/python -c 'import sys, tomllib; \
 		project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
 		print(*(project | project["optional-dependencies"])[sys.argv[1]], sep="\n")' $(@F) > $@.txt
-	$(INSTALL) --requirement $@.txt
+	$(INSTALL) --no-compile --requirement $@.txt
+	@$(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib || true
 	touch $@
