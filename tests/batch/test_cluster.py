@@ -99,7 +99,8 @@ def cluster(tmp_path_factory):
 def run_after(statement, *arguments):
     """The command, in a Python that has first run `statement`."""
     program = f"{statement}; from denoisecli.__main__ import main; main()"
-    return subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True)
+    command = [sys.executable, "-c", program, *arguments]
+    return subprocess.run(command, capture_output=True, timeout=120)
 
 
 def test_the_recipe_listens_only_where_it_is_told_to(cluster):
@@ -213,8 +214,10 @@ def test_a_frozen_scheduler_is_an_error_and_finished_files_are_reported(tmp_path
 @pytest.mark.parametrize(("scheme", "silent"), [("tcp", False), ("tcp", True), ("tls", False)])
 def test_an_unreachable_scheduler(scheme, silent):
     make_images("in.png")
+    impatient = "from denoisecli.batch import cluster; cluster.CONNECT_SECONDS = 0.5"
     with reserved_port(silent) as port:
-        result = run(*QUICK, "--scheduler", f"{scheme}://{LOOPBACK}:{port}", "in.png", "out.png")
+        address = f"{scheme}://{LOOPBACK}:{port}"
+        result = run_after(impatient, *QUICK, "--scheduler", address, "in.png", "out.png")
     assert_one_error(result, 1, f":{port}", "cannot reach")
 
 

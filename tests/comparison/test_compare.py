@@ -20,7 +20,7 @@ NOISY = scoring.add_noise(CLEAN, 15).round().clip(0, 255).astype(np.uint8)
 
 
 @pytest.fixture
-def folder(tmp_path):
+def folder(tmp_path, in_empty_folder):
     iio.imwrite(tmp_path / "clean.png", CLEAN)
     iio.imwrite(tmp_path / "noisy.png", NOISY)
     iio.imwrite(tmp_path / "small.png", CLEAN[:50])
@@ -90,8 +90,8 @@ def test_the_crop_is_enlarged_without_smoothing(folder):
         ("noisy.png sheet.png --at 5", 2, "two numbers"),
     ],
 )
-def test_bad_input_is_one_line(folder, arguments, status, message):
-    done = run("compare", *arguments.split(), cwd=folder)
+def test_bad_input_is_one_line(call, folder, arguments, status, message):
+    done = call("compare", *arguments.split())
     (line,) = done.stderr.decode().splitlines()
     assert done.returncode == status
     assert message in line

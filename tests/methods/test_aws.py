@@ -15,7 +15,7 @@ from denoisecli.methods.aws.neighbourhoods import ball, radii_up_to
 from denoisecli.methods.aws.procedure import Procedure
 from denoisecli.runtime.workers import Workers
 from tests.reference import aws as reference
-from tests.support import drawing, filter_planes, photograph, run, scene_of
+from tests.support import drawing, filter_planes, photograph, scene_of
 
 aws = partial(denoise, method="aws")
 PIXEL = {"variant": "pixel", "lambda_": 3, "max_radius": 3}
@@ -98,6 +98,13 @@ def test_patches_smooth_colour_apart_from_luminance():
     np.testing.assert_allclose(result, np.concatenate([luminance, colour]), atol=0.005)
 
 
+def test_the_paper_preset_has_the_published_lambda_and_eta():
+    noisy = add_noise(photograph(30, 30) / 10, 1)[None]
+    result, _ = filter_planes("aws", noisy, "paper", max_radius=6)
+    radii = (1, 1.5, 2, 2.5, 3, 3.5, 4, 4.4, 5, 6)
+    assert np.abs(result - reference.aws(noisy, radii, lambda_=3, eta=4)[0]).mean() < 1e-4
+
+
 def test_the_neighbourhoods_are_the_published_ones():
     assert len(radii_up_to(20, "pixel", 2)) == 19
     assert len(ball(20, (1, 1)).offsets) == 1257
@@ -138,13 +145,13 @@ def test_steps_beat_the_best_gaussian_filter(preset, sigma):
     assert error < cases.best_blur(cases.steps(), sigma, runs=40)
 
 
-def test_a_volume_beats_its_slices(tmp_path):
+def test_a_volume_beats_its_slices(call, tmp_path):
     clean = cases.ball(36)
     noisy = add_noise(clean, 0.5).astype(np.float32)
     tifffile.imwrite(tmp_path / "in.tif", noisy, photometric="minisblack")
     errors = []
     for flags in (["--volume"], []):
-        assert run("aws", *flags, tmp_path / "in.tif", tmp_path / "out.tif").returncode == 0
+        assert call("aws", *flags, tmp_path / "in.tif", tmp_path / "out.tif").returncode == 0
         errors.append(mse(tifffile.imread(tmp_path / "out.tif"), clean))
     assert errors[0] <= 0.8 * errors[1]
 
@@ -159,14 +166,14 @@ def test_tuning_beats_the_published_settings_on_shading(loss, share):
     assert mse(tuned, clean) < share * mse(aws(noisy, preset="paper"), clean)
 
 
-def test_the_options_that_tune_prints_repeat_its_result(tmp_path):
+def test_the_options_that_tune_prints_repeat_its_result(call, tmp_path):
     source, tuned, again = (tmp_path / f"{name}.png" for name in ("in", "tuned", "again"))
     iio.imwrite(source, add_noise(photograph(), 6).clip(0, 255).astype(np.uint8))
-    said = run("aws", "-v", "--preset", "paper", "--tune", source, tuned).stderr.decode()
+    said = call("aws", "-v", "--preset", "paper", "--tune", source, tuned).stderr.decode()
     words = said[said.index("--lambda") :].split()[:4]
     assert words[::2] == ["--lambda", "--max-radius"]
     assert words[1::2] != ["3", "20"]
-    assert run("aws", "--preset", "paper", *words, source, again).returncode == 0
+    assert call("aws", "--preset", "paper", *words, source, again).returncode == 0
     assert again.read_bytes() == tuned.read_bytes()
 
 

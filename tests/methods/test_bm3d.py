@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 from benchmarks.data import add_noise, mean_psnr, mse, psnr, standard
 from denoisecli import denoise
 from denoisecli.methods.bm3d.grain import DCT, Grain
-from tests.support import drawing, filter_planes, photograph, run, scene_of
+from tests.support import drawing, filter_planes, photograph, scene_of
 
 
 def bm3d(noisy, sigma=25, **options):
@@ -156,10 +156,10 @@ def test_the_maps_mark_edges():
         assert np.median(values[edges]) > 4 * np.median(values[flat])
 
 
-def test_the_command_cleans_a_file_and_saves_its_maps(tmp_path):
+def test_the_command_cleans_a_file_and_saves_its_maps(call, tmp_path):
     clean = photograph(colour=True)
     iio.imwrite(tmp_path / "in.png", add_noise(clean, 15).clip(0, 255).round().astype(np.uint8))
-    done = run("bm3d", "--save-maps", tmp_path / "maps", tmp_path / "in.png", tmp_path / "out.png")
+    done = call("bm3d", "--save-maps", tmp_path / "maps", tmp_path / "in.png", tmp_path / "out.png")
     assert (done.returncode, done.stderr) == (0, b"")
     assert psnr(iio.imread(tmp_path / "out.png"), clean) > 37
     assert all(list((tmp_path / "maps").glob(f"*{name}*")) for name in ("variance", "mismatch"))

@@ -15,7 +15,7 @@ from denoisecli.methods.ici.medians import median_filter
 from denoisecli.runtime.simd import active_instruction_set
 from denoisecli.runtime.workers import Workers
 from tests.reference import ici as reference
-from tests.support import drawing, filter_planes, photograph, run, scene_of
+from tests.support import drawing, filter_planes, photograph, scene_of
 
 SMALL = add_noise(photograph(10, 19) / 20, 1).astype(np.float32).astype(float)
 
@@ -71,15 +71,17 @@ def test_dct_filter_matches_the_reference(instruction_set, window, sizes, select
     np.testing.assert_allclose(result, reference_blocks(window, sizes, selector, wiener), atol=2e-3)
 
 
+@cache
+def reference_medians(sizes):
+    padded, series = np.pad(SMALL, 5, "symmetric"), reference.windows("quadrants", sizes)
+    return reference.fuse(padded, series, reference.median, 1, "guarded")[0][5:-5, 5:-5]
+
+
 @pytest.mark.kernel
 def test_median_filter_matches_the_reference(instruction_set, monkeypatch):
     monkeypatch.setattr("denoisecli.methods.ici.impulses.repair", lambda plane, *_: plane)
     result, _ = filter_plane(SMALL, filter="median", sizes=(1, 2, 5), gamma=1)
-    series = reference.windows("quadrants", (1, 2, 5))
-    expected, _ = reference.fuse(
-        np.pad(SMALL, 5, "symmetric"), series, reference.median, 1, "guarded"
-    )
-    np.testing.assert_allclose(result, expected[5:-5, 5:-5], atol=1e-4)
+    np.testing.assert_allclose(result, reference_medians((1, 2, 5)), atol=1e-4)
 
 
 @pytest.mark.kernel
@@ -268,11 +270,11 @@ def test_useless_options_are_refused(options):
         denoise(SMALL, "ici", **options)
 
 
-def test_the_command_removes_impulses_and_saves_window_sizes(tmp_path):
+def test_the_command_removes_impulses_and_saves_window_sizes(call, tmp_path):
     clean = drawing().astype(np.uint8)
     source, dest = tmp_path / "in.png", tmp_path / "out.png"
     iio.imwrite(source, add_impulses(clean, 0.1))
-    done = run("ici", "--filter", "median", "--save-maps", tmp_path / "maps", source, dest)
+    done = call("ici", "--filter", "median", "--save-maps", tmp_path / "maps", source, dest)
     assert done.returncode == 0, done.stderr
     assert psnr(iio.imread(dest), clean) > 33
     assert len(list(tmp_path.glob("maps/*window_size.png"))) == 1

@@ -15,7 +15,7 @@ from denoisecli.methods.ssh import holm, partition, spline
 from denoisecli.methods.ssh.templates import Scanner, support_function
 from denoisecli.runtime.workers import Workers
 from tests.reference import ssh as reference
-from tests.support import drawing, filter_planes, photograph, run, scene_of
+from tests.support import drawing, filter_planes, photograph, scene_of
 
 METHOD = load_method("ssh")
 
@@ -242,12 +242,12 @@ def test_the_default_does_not_import_scipy():
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
-def test_the_command_restores_counts_and_saves_its_layers(tmp_path):
+def test_the_command_restores_counts_and_saves_its_layers(call, tmp_path):
     clean = photograph(128, 128) / 4
     noisy = with_noise(clean, counts=True).astype(np.uint16)
     source, dest = tmp_path / "in.png", tmp_path / "out.png"
     iio.imwrite(source, noisy)
-    done = run("ssh", "--noise", "poisson", "--save-maps", tmp_path / "maps", source, dest)
+    done = call("ssh", "--noise", "poisson", "--save-maps", tmp_path / "maps", source, dest)
     assert done.returncode == 0, done.stderr
     assert mse(iio.imread(dest), clean) < mse(noisy, clean) / 4
     for name in METHOD.maps:

@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 from scipy.ndimage import uniform_filter
 
+from tests.reference.remembering import remembered
+
 
 def neighbours(radius, spacing):
     """Each offset within the radius, and its squared length."""
@@ -47,6 +49,7 @@ def adapt(observed, estimate, variance, radius, spacing, lambda_, kernel, patch)
     return average(observed, radius, spacing, weight_of)
 
 
+@remembered
 def aws(observed, radii, lambda_=3, eta=4, start=0, kernel="gaussian", patch=1, spacing=None):
     """The estimate and its variance, for (channel, *spatial) samples."""
     spacing = spacing or (1,) * (observed.ndim - 1)

@@ -8,6 +8,8 @@ import itertools
 import numpy as np
 from scipy.fft import dct
 
+from tests.reference.remembering import remembered
+
 SIDE = 8
 DCT = dct(np.eye(SIDE), axis=0, norm="ortho")
 
@@ -55,6 +57,7 @@ def match(guide, step, radius, size, cutoff):
     return groups
 
 
+@remembered
 def exact_variances(group, along, within):
     """Of each coefficient under white noise: the energy of its basis function in the image."""
     corners = np.array(group) - np.min(group, axis=0)
@@ -93,6 +96,7 @@ def collaborate(noisy, groups, within, factor, pilot=None, residue=0, spectrum=1
     return sums / np.where(weights > 0, weights, np.nan)
 
 
+@remembered
 def bm3d(noisy, step, radius, stack, threshold=2.7):
     """The published method on (channel, y, x), matching on the first channel."""
     groups = match(noisy[0], step, radius, min(stack, 16), 2500 / 25**2)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from tests.reference import patches
+from tests.reference.remembering import remembered
 
 
+@remembered
 def nlm(planes, *, patch, search, kernel, kernel_width, bandwidth, falloff, own_weight, **_):
     """The result and the support."""
     padded = patches.mirrored(planes, patch // 2 + search // 2)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tests.reference import patches
+from tests.reference.remembering import remembered
 
 
 def bandwidth(variations):
@@ -22,6 +23,7 @@ def optimal_mean(variations, values):
     return patches.weighted_mean(weights, values), found, variance
 
 
+@remembered
 def owf(planes, *, patch, search, kernel="rectangular", kernel_width=None, **_):
     padded = patches.mirrored(planes, patch // 2 + search // 2)
     kernel = patches.kernel_weights(kernel, patch, kernel_width)
@@ -37,6 +39,7 @@ def oracle(noisy, clean, search):
     return optimal_mean(variations[:, 0], values)[0]
 
 
+@remembered
 def refined(planes, *, patch, search, **settings):
     """Both passes, as the manual describes them."""
     pilot = owf(planes[:1] if len(planes) == 3 else planes, patch=patch, search=search, **settings)[

@@ -37,21 +37,29 @@ class Family:
             self.splits.append(np.array(list(splits.values())))
             self.windows += windows.values()
         self.windows.sort(key=lambda window: -window[1].sum())
-        self.subwindows = functools.lru_cache(200)(self._subwindows)
+        self.counts = [splits.sum(axis=1) for splits in self.splits]
+        self.bits = [np.packbits(splits, axis=1).T.copy() for splits in self.splits]
+        self.splits_within = functools.lru_cache(4096)(self._splits_within)
 
-    def _subwindows(self, part, square):
-        part = np.frombuffer(part, bool)
-        inside = self.splits[square][~self.splits[square][:, ~part].any(axis=1)]
-        subwindows = np.vstack([inside, part & ~inside])
-        return subwindows, subwindows.sum(axis=1)
+    def _splits_within(self, part, square):
+        outside = np.packbits(~np.frombuffer(part, bool))
+        return np.flatnonzero(~np.any(self.bits[square] & outside[:, None], axis=0))
 
-    def accepts(self, window, own_square, values, critical):
-        mean, size = values[window].mean(axis=0), window.sum()
+    def subwindows(self, values, split_sums, part, square):
+        """The means and sizes of the splits within `part`, and of what each leaves of it."""
+        inside, part = self.splits_within(part, square), np.frombuffer(part, bool)
+        sums, counts = split_sums[square][inside], self.counts[square][inside]
+        sums = np.concatenate([sums, part @ values - sums])
+        counts = np.concatenate([counts, np.count_nonzero(part) - counts])
+        return sums[counts >= 2] / counts[counts >= 2, None], counts[counts >= 2]
+
+    def accepts(self, window, own_square, values, subwindows, critical):
+        size = np.count_nonzero(window)
+        mean = window @ values / size
         for square in range(own_square + 1):
-            subwindows, counts = self.subwindows((window & self.squares[square]).tobytes(), square)
-            tested = (counts >= 2) & (counts < size)
-            gaps = subwindows[np.ix_(tested, window)] @ values[window] / counts[tested, None] - mean
-            if np.any(np.sum(gaps**2, axis=1) > critical * (1 / counts[tested] - 1 / size)):
+            means, counts = subwindows((window & self.squares[square]).tobytes(), square)
+            differs = ((means - mean) ** 2).sum(axis=1) > critical * (1 / counts - 1 / size)
+            if (differs & (counts < size)).any():
                 return False
         return True
 
@@ -61,11 +69,15 @@ class Family:
         values = padded[:, y : y + self.side, x : x + self.side].reshape(len(planes), -1).T
         values = values.astype(np.float64)
         critical = stats.chi2.isf(2 * stats.norm.sf(threshold), len(planes))
-        for size, windows in itertools.groupby(self.windows, lambda window: window[1].sum()):
+        split_sums = [splits @ values for splits in self.splits]
+        subwindows = functools.lru_cache(1024)(
+            functools.partial(self.subwindows, values, split_sums)
+        )
+        for size, windows in itertools.groupby(self.windows, lambda it: np.count_nonzero(it[1])):
             means = [
                 values[window].mean(axis=0)
                 for square, window in windows
-                if self.accepts(window, square, values, critical)
+                if self.accepts(window, square, values, subwindows, critical)
             ]
             if means:
                 return size, np.array(means)

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import fft, optimize, signal, stats
 
+from tests.reference.remembering import remembered
+
 
 def support_function(tau=5):
     """(4.1) to (4.3), on 11x11."""
@@ -34,6 +36,7 @@ def fit(window, features, counts):
     return RHO @ (window * np.log(fitted) - fitted), fitted
 
 
+@remembered
 def ratio_test(window, counts, directions=12):
     """Section 3.1: the statistic for eta = 0, and the template."""
     angles = np.pi * np.arange(directions) / directions
