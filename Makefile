@@ -32,7 +32,7 @@ lint: .venv/test .venv/lint
 sanitize: .venv/test
 	rm -rf $(SANITIZED)
 	mkdir -p $(SANITIZED)/main
-	cp -R benchmarks csrc denoisecli docs tests pyproject.toml setup.py README.md $(SANITIZED)/main
+	cp -R $(filter-out build dist demo_output,$(wildcard *)) $(SANITIZED)/main
 	ln -s "$(CURDIR)/../shared" $(SANITIZED)/shared
 	cd $(SANITIZED)/main && DENOISE_SANITIZE=1 DENOISE_EMULATE_AVX512=1 \
 		"$(CURDIR)/$(BIN)/python" setup.py --quiet build_ext --inplace

@@ -52,7 +52,8 @@ def instruction_set_flags() -> dict[str, list[str]]:
 def sanitizer_flags() -> list[str]:
     if not switched_on("SANITIZE"):
         return []
-    return ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-g1", "-O1"]
+    # -Og compiles in two thirds of the time of -O1.
+    return ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-g1", "-Og"]
 
 
 def common_flags() -> list[str]:
