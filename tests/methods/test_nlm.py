@@ -4,6 +4,7 @@ from scipy.ndimage import gaussian_filter
 
 from benchmarks.data import add_noise, mean_psnr, mse
 from denoisecli import denoise
+from denoisecli.kernels import nlm as compiled
 from denoisecli.methods.declaration import PRESETS
 from denoisecli.methods.nlm import METHOD
 from tests.reference.nlm import nlm as reference
@@ -58,6 +59,16 @@ def test_a_huge_value_neither_leaks_nor_spoils_its_row(instruction_set):
     planes = noisy_planes(30, 60)
     planes[0, 12, 5], planes[0, 20, 9] = 1e6, -3e38
     assert_matches_reference(planes, "paper")
+
+
+@pytest.mark.kernel
+def test_the_kernel_refuses_a_margin_that_it_would_read_beyond():
+    result = np.empty((1, 4, 4), np.float32)
+    options = (result, result[0].copy(), [1, 1], False, 2, 0, 0, 1, 0)
+    compiled.average(np.ones((1, 10, 10), np.float32), *options)
+    np.testing.assert_array_equal(result, 1)
+    with pytest.raises(ValueError, match="do not surround"):
+        compiled.average(np.ones((1, 8, 8), np.float32), *options)
 
 
 def test_luminance_and_colour_are_weighted_apart():
