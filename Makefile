@@ -2,12 +2,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
-EXTRAS := .venv/test .venv/lint .venv/bench .venv/peers
+EXTRAS := .venv/test .venv/lint .venv/bench .venv/peers .venv/training
 SANITIZED := build/sanitize
 # A process for each core, so a pool of BLAS threads in each would only get in the way.
 PYTEST := OPENBLAS_NUM_THREADS=1 "$(CURDIR)/$(BIN)/python" -m pytest -q -n auto --dist worksteal
 
-.PHONY: build demo test lint sanitize packages bench peers docs clean
+.PHONY: build demo test lint sanitize packages bench peers estimator docs clean
 
 # An editable install has no bytecode, and compiling on each run would double the start-up.
 build: .venv/built
@@ -47,6 +47,10 @@ bench: build .venv/bench
 	$(BIN)/python -m benchmarks --write $(TOPICS)
 
 peers: .venv/peers
+
+# About half an hour on two cores.
+estimator: build .venv/training
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
 
 docs: build
 	$(BIN)/python docs/commands.py

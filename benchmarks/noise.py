@@ -1,64 +1,117 @@
 """Real and made-up noise, with no options given."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import imageio.v3 as iio
 import numpy as np
 
-from benchmarks import cameras
-from benchmarks.data import DATA, Image, add_noise, folder, phantom, psnr, standard
+from benchmarks import cameras, field_cases
+from benchmarks.data import DATA, Image, add_noise, folder, mean_psnr, phantom, psnr, standard
+from benchmarks.real_sets import SETS, TRAINING_PICTURES, TUNING_PICTURES, pairs
 from benchmarks.tools import table
 from denoisecli import denoise
 from denoisecli.image.picture import Picture
-from denoisecli.noise.measure import measure as measure_noise
+from denoisecli.noise.estimate.measure import measure as measure_noise
+from denoisecli.runtime.workers import Workers
 
 TITLE = "Noise models"
 METHODS = ("aws", "owf", "nlm", "ici")
-
-Pairs = list[tuple[Image, Image]]
 
 
 def _denoised(image: Image, method: str = "auto", **options: Any) -> Image:
     return denoise(image, method, channel_axis=-1 if image.ndim == 3 else None, **options)
 
 
-def _score(pairs: Pairs, method: str | None, **options: Any) -> float:
-    """The mean PSNR, of the noisy images themselves if there is no method."""
-    results = (_denoised(noisy, method, **options) if method else noisy for noisy, _ in pairs)
-    return float(
-        np.mean([psnr(result, pair[1]) for result, pair in zip(results, pairs, strict=True)])
-    )
-
-
-def _real_pairs(name: str, noisy: str, clean: str) -> Pairs:
-    return [
-        (iio.imread(path), iio.imread(path.with_name(path.name.replace(noisy, clean))))
-        for path in sorted(DATA.glob(f"{name}/*{noisy}*"))
-    ]
+def _split(values: list[float], held_out: list[bool], sign: str = "") -> list[str]:
+    """The mean of all, and of the part that was held out."""
+    return [f"{np.mean(part):{sign}.2f}" for part in (values, np.compress(held_out, values))]
 
 
 def _real() -> str:
-    rows = []
-    for name, pairs, target, gain in (
-        ("Camera", _real_pairs("camera", "_real", "_mean"), 38.2, 1.2),
-        ("Confocal", _real_pairs("confocal", "_noisy", "_clean"), 33.2, 3),
-    ):
-        gains = [f"{_score(pairs, method) - _score(pairs, None):+.2f}" for method in METHODS]
-        scores = (f"{_score(pairs, None):.2f}", f"{_score(pairs, 'auto'):.2f}")
-        rows.append([f"{name}, {len(pairs)} images", *scores, target, *gains, f"+{gain}"])
-    return table(["Set", "Noisy", "`auto`", "Target", *(f"`{x}`" for x in METHODS), "Target"], rows)
+    rows, others, over, held = [], [], [], []
+    for name in SETS:
+        chosen = list(pairs(name))
+        flags = [pair.held_out for pair in chosen]
+        before = np.array([psnr(pair.noisy, pair.clean) for pair in chosen])
+        after = np.array([psnr(_denoised(pair.noisy), pair.clean) for pair in chosen])
+        margins = after - [pair.best_blur() for pair in chosen]
+        over, held = [*over, *margins], [*held, *flags]
+        scores = (*_split(before, flags), *_split(after, flags), *_split(margins, flags, "+"))
+        rows.append([f"`{name}`, {len(chosen)} pairs", *scores, f"{margins.min():+.2f}"])
+        if name in ("phone", "camera", "confocal"):
+            each = (
+                [psnr(_denoised(p.noisy, method), p.clean) for p in chosen] for method in METHODS
+            )
+            others.append([f"`{name}`", *(f"{np.mean(scores - before):+.2f}" for scores in each)])
+    rows.append(["All", *[""] * 4, *_split(over, held, "+"), f"{min(over):+.2f}"])
+    header = ["Set", "Noisy", "Held out", "`auto`", "Held out", "Over the best blur", "Held out"]
+    gains = table(["Gain over the noisy files", *(f"`{x}`" for x in METHODS)], others)
+    return table([*header, "Worst pair"], rows) + "\n\n" + gains
 
 
-def _harm() -> str:
-    clean = [(cameras.eight_bit(image), image) for image in folder("kodak")]
-    rows = [["Clean Kodak against itself", f"{_score(clean, 'auto'):.2f}", "at least 40"]]
-    for sigma in (15, 25, 50):
-        pairs = [(add_noise(image, sigma, i), image) for i, image in enumerate(folder("set12"))]
-        loss = _score(pairs, "bm3d", sigma=sigma) - _score(pairs, "auto")
-        name = f"Set12 at sigma {sigma}: loss to `bm3d` told the true sigma"
-        rows.append([name, f"{loss:.2f}", "at most 0.15"])
-    return table(["`auto` on", "dB", "Target"], rows)
+def _clean() -> str:
+    groups: dict[str, list[tuple[float, str]]] = {"Trained on": [], "Tuned on": [], "Held out": []}
+    for path in sorted([*DATA.glob("clean/*"), *DATA.glob("kodak/*")]):
+        image = iio.imread(path)
+        result = _denoised(image)
+        score = np.inf if np.array_equal(result, image) else psnr(result, image)
+        group = "Tuned on" if path.stem in TUNING_PICTURES else "Held out"
+        groups["Trained on" if path.name in TRAINING_PICTURES else group].append((score, path.name))
+    rows = [
+        [
+            name,
+            len(scores),
+            sum(score == np.inf for score, _ in scores),
+            "{:.1f}, `{}`".format(*min(scores)),
+        ]
+        for name, scores in groups.items()
+    ]
+    return table(["Pictures", "How many", "Unchanged", "Worst PSNR"], rows)
+
+
+def _white() -> str:
+    losses = [
+        mean_psnr("set12", sigma, _denoised)
+        - mean_psnr("set12", sigma, partial(_denoised, method="bm3d", sigma=sigma))
+        for sigma in (15, 25, 50)
+    ]
+    return table(
+        ["Sigma", "15", "25", "50"],
+        [["`auto` less `bm3d` told sigma", *(f"{x:+.2f}" for x in losses)]],
+    )
+
+
+def _field_cases() -> str:
+    pictures = [standard(name) for name in ("Cameraman", "House", "Peppers")]
+    ratios = {
+        "Level from 6 at the corners to 30: over `bm3d` told the level": field_cases.varying_level,
+        "Beside a quiet area: over the picture alone": partial(
+            field_cases.quiet_area, framed=False
+        ),
+        "Framed by one": partial(field_cases.quiet_area, framed=True),
+        "Pixels repeated: over `bm3d` told sigma before enlarging": partial(
+            field_cases.enlarged, order=0
+        ),
+        "Enlarged by linear interpolation": partial(field_cases.enlarged, order=1),
+        "Grain 2.5 pixels wide: over `bm3d` told its spectrum": field_cases.coarse_grain,
+    }
+    kept, sky = field_cases.stars(_denoised)
+    rows = [
+        ["Faint stars: the share of their peak that is kept", kept],
+        ["The share of the sky's noise that is left", sky],
+        [
+            "Small red dots: the share of their colour that is kept",
+            field_cases.coloured_dots(_denoised),
+        ],
+        [
+            "Clipped areas: the largest error of a mean, in grey levels",
+            field_cases.clipped_means(_denoised),
+        ],
+        *([name, max(case(_denoised, x) for x in pictures)] for name, case in ratios.items()),
+    ]
+    return table(["Case", "`auto`"], [[name, f"{value:.2f}"] for name, value in rows])
 
 
 def _made_up_cases() -> Iterator[tuple[str, Image, Image]]:
@@ -81,7 +134,7 @@ def _made_up() -> str:
         picture = Picture(np.atleast_3d(noisy), rgb=noisy.ndim == 3)
         results = (noisy, _denoised(noisy, noise="white"), _denoised(noisy))
         scores = [f"{psnr(result, clean):.2f}" for result in results]
-        rows.append([name, measure_noise(picture).noise.model, *scores])
+        rows.append([name, measure_noise(picture, Workers(1)).noise.model, *scores])
     return table(["Noise", "Model chosen", "Noisy", "`--noise white`", "`--noise auto`"], rows)
 
 
@@ -97,15 +150,20 @@ def _rician() -> str:
 
 def measure() -> str:
     parts = (
-        "Mean PSNR in dB on real noise, with no options. Single methods are given as the gain over "
-        "the noisy files.",
+        "Mean PSNR in dB on real noise, with no options. Every second scene of each set was held "
+        "out of all tuning, and is also given apart. The best blur is a Gaussian whose width is "
+        "chosen for each pair with the truth.",
         _real(),
-        "Where there is no noise, or only white noise, measuring it should cost nothing.",
-        _harm(),
+        "Each picture of `clean/` and `kodak/` under `auto`, against itself.",
+        _clean(),
+        "On Set12 with white noise, measuring and checking should cost nothing. In dB:",
+        _white(),
+        "The cases of `benchmarks/field_cases.py`. From the fifth on, each is a ratio of RMS "
+        "errors, and the worst of Cameraman, House and Peppers.",
+        _field_cases(),
         "PSNR of `auto` on made-up noise of other kinds.",
         _made_up(),
-        "The bias in the darkest region of the phantom under Rician noise of sigma 20. The target "
-        "is half that of `--noise white`.",
+        "The bias in the darkest region of the phantom under Rician noise of sigma 20.",
         _rician(),
     )
     return "\n\n".join(parts)

@@ -30,7 +30,6 @@ cdef extern from "ssh_loops.h" nogil:
     ctypedef struct ssh_loops:
         void fit_gaussian(const ssh_model *, const float *, ssh_fits *) nogil
         void fit_counts(const ssh_model *, const float *, ssh_fits *) nogil
-        void weigh(const float *, Py_ssize_t, const float *, int, float *, Py_ssize_t) nogil
 
     const ssh_loops *ssh_loops_for(int instruction_set)
 
@@ -196,22 +195,3 @@ def relax(const int32_t[:, ::1] neighbours, const float[::1] overlaps, int round
                         cover += overlaps[index] * earlier[neighbours[window, index]]
                 alphas[window] = max(earlier[window] + rate * (1 - cover), 0)
     return np.asarray(alphas)
-
-
-def blur(const float[:, ::1] plane, const float[::1] weights, int instruction_set):
-    """Apply `weights` along both axes. The result means nothing where they overhang the plane."""
-    cdef const ssh_loops *loops = ssh_loops_for(instruction_set)
-    cdef int height = plane.shape[0], width = plane.shape[1]
-    cdef int taps = weights.shape[0], radius = taps // 2, y
-    if height < taps or width - taps + 1 < MAX_LANES:
-        raise ValueError("the plane is too small to blur")
-    blurred = np.zeros((height, width), np.float32)
-    cdef float[:, ::1] target = blurred
-    cdef float[::1] line = np.empty(width, np.float32)
-    with nogil:
-        for y in range(height - taps + 1):
-            loops.weigh(&plane[y, 0], width, &weights[0], taps, &line[0], width)
-            loops.weigh(
-                &line[0], 1, &weights[0], taps, &target[y + radius, radius], width - taps + 1
-            )
-    return blurred

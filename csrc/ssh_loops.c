@@ -113,16 +113,4 @@ static void fit_counts(const ssh_model *model, const float *samples, ssh_fits *f
     }
 }
 
-static void weigh(const float *source, ptrdiff_t step, const float *weights, int taps,
-                  float *target, ptrdiff_t count) {
-    for (ptrdiff_t next = 0; next < count; next += LANES) {
-        /* The last vector overlaps the one before it rather than overrun. */
-        const ptrdiff_t start = next + LANES > count ? count - LANES : next;
-        vfloat sum = {0};
-        for (int tap = 0; tap < taps; tap++)
-            sum += weights[tap] * load(source + start + tap * step);
-        store(target + start, sum);
-    }
-}
-
-DEFINE_LOOPS(ssh_loops) = {fit_gaussian, fit_counts, weigh};
+DEFINE_LOOPS(ssh_loops) = {fit_gaussian, fit_counts};

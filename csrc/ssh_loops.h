@@ -1,4 +1,4 @@
-/* The inner loops of ssh: two-parameter models fitted to a batch of windows at once, and a blur. */
+/* The inner loops of ssh: two-parameter models fitted to a batch of windows at once. */
 #ifndef DENOISE_SSH_LOOPS_H
 #define DENOISE_SSH_LOOPS_H
 
@@ -27,9 +27,6 @@ typedef struct {
     /* `samples` is [SSH_TAPS][SSH_BATCH]. */
     void (*fit_gaussian)(const ssh_model *model, const float *samples, ssh_fits *fits);
     void (*fit_counts)(const ssh_model *model, const float *samples, ssh_fits *fits);
-    /* target[i] = sum of weights[tap] * source[i + tap * step], for `count` >= MAX_LANES values */
-    void (*weigh)(const float *source, ptrdiff_t step, const float *weights, int taps,
-                  float *target, ptrdiff_t count);
 } ssh_loops;
 
 DECLARE_LOOPS(ssh_loops)

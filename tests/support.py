@@ -1,10 +1,14 @@
 """Made-up pictures and ways to run the product, shared by the tests."""
 
+import functools
 import subprocess
 import sys
+from pathlib import Path
 
+import imageio.v3 as iio
 import numpy as np
 
+from denoisecli import denoise
 from denoisecli.image.scene import Scene
 from denoisecli.methods.catalogue import load_method
 from denoisecli.runtime.workers import Workers
@@ -36,6 +40,14 @@ def photograph(height=96, width=96, colour=False):
     if not colour:
         return grey
     return np.stack([grey + 20 * np.sin(y / 19), grey, 0.7 * grey + 30], axis=-1)
+
+
+@functools.cache
+def sample_photograph(name):
+    """A real photograph in grey, to add noise to: one of the samples, denoised."""
+    noisy = np.atleast_3d(iio.imread(Path(__file__).parents[1] / "sample_images" / name))
+    sigma = {"camera.pgm": 20, "cat.png": 18}[name]
+    return denoise(noisy * 1.0, "bm3d", sigma=sigma, channel_axis=-1).mean(-1)
 
 
 def scene_of(planes, **fields):

@@ -50,7 +50,7 @@ def refuse_terminal(path: str, standard: int) -> None:
         raise UsageError(f"refusing to {action} a terminal; name a file or use a pipe")
 
 
-def open_view(path: str) -> BinaryIO:
+def open_source(path: str) -> BinaryIO:
     descriptor = descriptor_of(path, STDIN)
     return open(path if descriptor is None else os.dup(descriptor), "rb")
 
@@ -84,7 +84,7 @@ def contents(source: BinaryIO) -> Data:
 def read_source(path: str) -> Data:
     """All of a file, a pipe or `-`."""
     refuse_terminal(path, STDIN)
-    with open_view(path) as source:
+    with open_source(path) as source:
         return contents(source)
 
 

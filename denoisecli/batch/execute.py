@@ -13,7 +13,7 @@ from denoisecli.batch.endpoints import (
     contents,
     is_stream,
     open_dest,
-    open_view,
+    open_source,
     release_reader,
 )
 from denoisecli.batch.job import Job, Recipe, Result, Status, cause_of, failure
@@ -77,7 +77,7 @@ def _products(job: Job, recipe: Recipe, producer: Producer) -> Iterator[FileResu
     """One for a file; for a stream, one for each frame as it arrives."""
     count = 0
     try:
-        with open_view(job.source) as source:
+        with open_source(job.source) as source:
             for data in _pieces(source, is_stream(job.source) and not recipe.volume, recipe):
                 yield producer(data)
                 count += 1

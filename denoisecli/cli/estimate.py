@@ -12,12 +12,13 @@ from denoisecli.batch.walk import Found, find_images
 from denoisecli.cli.messages import printable, say_error
 from denoisecli.cli.parameters import common_option, flag, max_pixels_option, threads_option
 from denoisecli.errors import ImageError
-from denoisecli.noise.measure import measure
-from denoisecli.noise.report import describe
+from denoisecli.noise.estimate.measure import measure
+from denoisecli.noise.report import describe, verdict
+from denoisecli.pipeline.repeats import find_repeats
 from denoisecli.runtime.workers import Workers
 
 HEADER = ("file", "model", "sigma", "details")
-DETAILS = ("gain", "offset", "read_noise", "luma", "chroma", "correlation")
+DETAILS = ("gain", "offset", "read_noise", "luma", "chroma", "correlation", "by_position")
 
 
 class Estimate(NamedTuple):
@@ -91,7 +92,8 @@ def _estimate(
     )  # The codecs are slow to load, and --help needs none.
 
     pictures = read_pictures(read_source(path), volume=volume, max_pixels=max_pixels)
-    reports = workers.map(lambda picture: describe(*measure(picture, kind)), pictures)
+    pictures = [find_repeats(picture).picture for picture in pictures]
+    reports = workers.map(lambda picture: describe(*measure(picture, workers, kind)), pictures)
     return [Estimate(path, page, len(reports), noise) for page, noise in enumerate(reports, 1)]
 
 
@@ -106,7 +108,7 @@ def _as_row(estimate: Estimate) -> tuple[str, ...]:
         name if estimate.pages == 1 else f"{name} [{estimate.page}]",
         noise["model"],
         _numbers(noise["sigma"]),
-        "; ".join(details),
+        "; ".join(filter(None, [*details, verdict(noise)])),
     )
 
 

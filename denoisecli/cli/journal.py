@@ -16,6 +16,7 @@ from denoisecli.cli.messages import printable, say, say_warning
 from denoisecli.cli.parameters import as_arguments, as_text
 from denoisecli.cli.progress import Progress
 from denoisecli.methods.catalogue import load_method
+from denoisecli.noise.report import verdict
 from denoisecli.pipeline.files import PageOutcome
 from denoisecli.pipeline.request import Request
 
@@ -116,9 +117,9 @@ def _details(result: Result, request: Request) -> Iterator[str]:
 
 
 def describe_noise(noise: dict[str, Any]) -> str:
-    brief = {name: value for name, value in noise.items() if name not in ("model", "by_brightness")}
-    levels = [f"{name} {_rounded(value)}" for name, value in brief.items()]
-    return "; ".join([f"noise: {noise.get('model')}", *levels])
+    unsaid = ("model", "by_brightness", "doubt", "left_alone")
+    levels = [f"{name} {_rounded(value)}" for name, value in noise.items() if name not in unsaid]
+    return "; ".join(filter(None, [f"noise: {noise.get('model')}", *levels, verdict(noise)]))
 
 
 def _rounded(value: Any) -> str:

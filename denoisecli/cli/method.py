@@ -17,6 +17,7 @@ from denoisecli.cli.parameters import (
 from denoisecli.formats import DEPTHS
 from denoisecli.methods.declaration import PRESETS, Method
 from denoisecli.methods.options import Option
+from denoisecli.pipeline.finish import MAPS
 from denoisecli.pipeline.maps import REMOVED
 from denoisecli.pipeline.request import COMMON_OPTIONS, make_request
 
@@ -55,7 +56,7 @@ class MethodCommand(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, options in self.sections.items():
             write_section(formatter, title, [option.get_help_record(ctx) for option in options])
-        maps = {REMOVED: "The noise that was taken out.", **self.method.maps}
+        maps = {REMOVED: "The noise that was taken out.", **MAPS, **self.method.maps}
         write_section(formatter, "Maps that --save-maps writes", maps.items())
 
 

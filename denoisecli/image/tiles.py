@@ -64,6 +64,18 @@ def grid(shape: tuple[int, ...], tile_size: int | tuple[int, ...], alignment: in
     return list(itertools.product(*axes))
 
 
+def widened(box: Box, margin: int, shape: tuple[int, ...]) -> Box:
+    """As far as the shape allows."""
+    pairs = zip(box, shape, strict=True)
+    return tuple(slice(max(a.start - margin, 0), min(a.stop + margin, size)) for a, size in pairs)
+
+
+def within(box: Box, outer: Box) -> Box:
+    """Where a box lies in an array that holds `outer`."""
+    pairs = zip(box, outer, strict=True)
+    return tuple(slice(axis.start - wider.start, axis.stop - wider.start) for axis, wider in pairs)
+
+
 def sample_boxes(shape: tuple[int, ...], size: int, count: int) -> list[Box]:
     """At most `count` separate boxes, of side at most `size`, spread over the image."""
     cells = [max(1, length // size) for length in shape]

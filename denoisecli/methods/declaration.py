@@ -14,7 +14,9 @@ PRESETS = ("fast", "default", "best", "paper")
 Settings: TypeAlias = Mapping[str, Any]
 """A preset's row, with the options that the user named. None means "from the image".
 
-A row may also hold values that no option sets. Its name, under "preset", is for reports alone.
+A row may also hold values that no option sets. One of them, "published", any method may have: it
+runs alone, under its paper's noise model.
+The row's name, under "preset", is for reports alone.
 """
 
 
@@ -30,6 +32,8 @@ class Needs(NamedTuple):
     """Prefers photon counts to stabilised values when the noise is Poisson."""
     spectrum: bool = False
     """Makes use of `Scene.spectrum`."""
+    impulses: bool = False
+    """Is meant to remove what does not look like the measured noise, so nothing checks that."""
 
 
 class Method(NamedTuple):
@@ -56,7 +60,8 @@ class Method(NamedTuple):
         given = {name: value for name, value in (named or {}).items() if value is not None}
         for name in given.keys() - options.keys():
             raise UsageError(f"{self.name} has no option {flag_for(name)}")
-        settings = {"preset": preset, **self.presets["default"], **self.presets[preset]}
+        settings: dict[str, Any] = {"preset": preset, "published": False}
+        settings |= {**self.presets["default"], **self.presets[preset]}
         settings.update({name: options[name].convert(value) for name, value in given.items()})
         self.check(settings, given.keys())
         return settings

@@ -7,9 +7,33 @@ from typing import Any
 import numpy as np
 
 from denoisecli.image.colour import OPPONENT
+from denoisecli.image.scene import Pixels, Planes
+from denoisecli.image.tiles import grid
 from denoisecli.image.view import PlaneView
-from denoisecli.noise.model import Line, Noise, PlaneNoise
-from denoisecli.noise.sample import BLOCK
+from denoisecli.noise.estimate.sample import SCANNED_AT_ONCE
+from denoisecli.noise.estimate.survey import BLOCK
+from denoisecli.noise.models.model import Line, Noise, PlaneNoise
+
+WORTH_SAYING = 0.1
+"""Less doubt than this changes no level visibly."""
+EXTREMES = 0.05
+"""The share of the picture, at each end, that the range of levels by position leaves out."""
+
+
+def level_map(view: PlaneView, noise: Noise, result: Pixels) -> Planes:
+    """The standard deviation at each pixel, in the file's units: of the first plane with noise."""
+    levels, first = np.empty(view.picture.shape, np.float32), noise.planes[0]
+    # The luminance is the sum of the channels over root 3; give it as their mean.
+    root = math.sqrt(len(noise.planes)) if noise.opponent else 1
+    for box in grid(levels.shape, round(SCANNED_AT_ONCE ** (1 / levels.ndim))):
+        planes = view.convert(result[box], None)
+        level = np.sqrt(first.variance_at(planes.sum(0) / root if noise.opponent else planes[0]))
+        level = np.ascontiguousarray(level, np.float32)
+        if first.field:
+            first.field.multiply(level, box)
+        with np.errstate(over="ignore"):
+            levels[box] = level * view.unit[0] / root
+    return levels
 
 
 def describe(view: PlaneView, noise: Noise) -> dict[str, Any]:
@@ -26,7 +50,19 @@ def describe(view: PlaneView, noise: Noise) -> dict[str, Any]:
             report[name] = _by_channel(view, values)
     if noise.model == "correlated":
         report.update(_correlated_levels(view, noise))
-    return report
+    return {**report, "doubt": round(noise.doubt, 2), "left_alone": not noise.planes}
+
+
+def verdict(report: dict[str, Any]) -> str:
+    """In words, if less is done than might be expected."""
+    if report["left_alone"]:
+        reason = (
+            "texture cannot be told from noise" if report["doubt"] >= WORTH_SAYING else "no noise"
+        )
+        return f"left alone: {reason}"
+    if report["doubt"] >= WORTH_SAYING:
+        return f"doubt {report['doubt']:g}: it may be texture, so less is removed"
+    return ""
 
 
 def _by_channel(view: PlaneView, values: Iterable[float]) -> list[float]:
@@ -49,7 +85,7 @@ def _photon_levels(plane: PlaneNoise, unit: float, offset: float) -> tuple[float
 
 
 def _correlated_levels(view: PlaneView, noise: Noise) -> dict[str, Any]:
-    index = next(index for index, plane in enumerate(noise.planes) if plane.spectra)
+    index = next(index for index, plane in enumerate(noise.planes) if plane.field)
     first, unit, offset = noise.planes[index], view.unit[index], view.offset[index]
     if noise.opponent:
         # The plane is the sum of the channels over root 3; report it as their mean.
@@ -60,6 +96,7 @@ def _correlated_levels(view: PlaneView, noise: Noise) -> dict[str, Any]:
             [_rounded(value * unit + offset), _rounded(sigma * unit)]
             for value, sigma in first.by_brightness
         ],
+        "by_position": _spread(first),
     }
     if noise.opponent:
         chroma = math.hypot(*(plane.sigma for plane in noise.planes[1:]))
@@ -67,10 +104,17 @@ def _correlated_levels(view: PlaneView, noise: Noise) -> dict[str, Any]:
     return levels
 
 
+def _spread(plane: PlaneNoise) -> list[float]:
+    """The least and the most by which position multiplies the level, without the extremes."""
+    assert plane.field
+    levels = np.sort(plane.field.level, axis=None)
+    spared = int(EXTREMES * len(levels))
+    return [_rounded(levels[spared]), _rounded(levels[-1 - spared])]
+
+
 def _neighbour_correlation(plane: PlaneNoise) -> float:
     """From the mean squared difference between neighbours, which the DCT diagonalises."""
-    assert plane.spectra
-    spectrum = plane.spectra.fine.reshape(BLOCK, BLOCK)
+    spectrum = plane.spectrum(0).reshape(BLOCK, BLOCK)
     response = 2 - 2 * np.cos(np.pi * np.arange(BLOCK) / BLOCK)
     difference = (spectrum.mean(0) + spectrum.mean(1)) @ response / (2 * (BLOCK - 1))
     return float(1 - difference / (2 * spectrum.mean()))

@@ -13,6 +13,7 @@ from denoisecli.formats.document import Data, Document, plain_page
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels
 from denoisecli.methods.catalogue import METHOD_NAMES, load_method
+from denoisecli.pipeline.finish import MAPS
 from denoisecli.pipeline.maps import REMOVED, removed_noise, render_maps, suffixes
 from denoisecli.pipeline.parts import Part, find_parts, with_pixels
 from denoisecli.pipeline.request import Request, require_dimensions
@@ -92,7 +93,7 @@ def count_pixels(data: Data) -> int:
 def map_suffixes(request: Request) -> set[str]:
     """Every key that `FileResult.maps` might have."""
     methods = METHOD_NAMES if request.method == "auto" else (request.method,)
-    return suffixes(name for method in methods for name in load_method(method).maps)
+    return suffixes([*MAPS, *(name for method in methods for name in load_method(method).maps)])
 
 
 def read_pictures(

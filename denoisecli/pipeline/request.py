@@ -39,10 +39,17 @@ class Request(NamedTuple):
 
     method: str
     settings: Settings
+    named: tuple[str, ...] = ()
+    """The method's options that the user gave."""
     sigma: float | None = None
     noise: str = "auto"
     strength: float = 1.0
     chroma: float = 1.0
+
+    @property
+    def is_plain(self) -> bool:
+        """The method is to run once, with nothing before or after it."""
+        return self.sigma is not None or bool(self.settings["published"])
 
 
 def make_request(method: str, **options: Any) -> Request:
@@ -58,7 +65,8 @@ def make_request(method: str, **options: Any) -> Request:
             f"--sigma means white noise, so it cannot go with --noise {common['noise']}"
         )
     settings = load_method(method).settings(common.pop("preset", "default"), options)
-    return Request(method, settings, **common)
+    named = tuple(name for name, value in options.items() if value is not None)
+    return Request(method, settings, named, **common)
 
 
 def require_dimensions(request: Request, dimensions: int) -> None:

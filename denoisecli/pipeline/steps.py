@@ -1,22 +1,22 @@
-"""From stored pixels to stored pixels: measure the noise, filter each tile, round back."""
+"""One picture's way through: measure, stabilise, filter at each scale, control, write."""
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels, Planes, Scene
 from denoisecli.image.tiles import Filter
 from denoisecli.methods.catalogue import load_method
 from denoisecli.methods.declaration import Method, Needs
-from denoisecli.noise.measure import measure
-from denoisecli.noise.report import describe
-from denoisecli.pipeline.blotches import without_blotches
+from denoisecli.noise.estimate.measure import Measured, given_noise, measure, measure_with
+from denoisecli.noise.models.model import MODELS
+from denoisecli.noise.report import describe, level_map
 from denoisecli.pipeline.filtering import filter_tiles
+from denoisecli.pipeline.finish import NOISE_LEVEL, Finisher
+from denoisecli.pipeline.repeats import Repeats, find_repeats
 from denoisecli.pipeline.request import Request, require_dimensions
+from denoisecli.pipeline.scales import remove_coarse_noise
 from denoisecli.pipeline.stabilise import Stabilised
 from denoisecli.runtime.workers import Workers
 
@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
     noise: dict[str, Any]
     """The noise model under "model", and its levels; ready for JSON."""
     maps: dict[str, Planes]
-    """The method's own maps, each (*spatial), if asked for."""
+    """The method's and the pipeline's maps, each (*spatial), if asked for."""
 
 
 def denoise_picture(
@@ -46,28 +46,59 @@ def denoise_picture(
     """`progress` is told, from any thread, how many more pixels are done."""
     require_dimensions(request, len(picture.shape))
     advance = progress or (lambda pixels: None)
+    repeats = Repeats(picture) if request.is_plain else find_repeats(picture)
+    advance(math.prod(picture.shape) - math.prod(repeats.picture.shape))
+    outcome = _denoise(repeats.picture, request, workers, wants_maps, advance)
+    maps = {name: repeats.restore(values) for name, values in outcome.maps.items()}
+    return outcome._replace(pixels=repeats.restore(outcome.pixels), maps=maps)
+
+
+def _denoise(
+    picture: Picture,
+    request: Request,
+    workers: Workers,
+    wants_maps: bool,
+    advance: Callable[[int], None],
+) -> Outcome:
     method = load_method(request.method)
     needs, settings = _needs(method, request, picture), method.reported(request.settings)
+    plain = request.is_plain or needs.impulses
 
-    def prepare(scene: Scene) -> Filter:
-        return method.prepare(scene, request.settings, workers)
-
-    view, noise = measure(
-        picture, request.noise, request.sigma, needs.sigma_estimator, needs.opponent
-    )
+    view, noise = _measure(picture, request, needs, workers)
     report = describe(view, noise)
     if not noise.planes or request.strength == 0:
         advance(math.prod(picture.shape))
         return Outcome(picture.pixels.copy(), method.name, settings, {}, report, {})
     stabilised = Stabilised(view, noise, request, needs)
-    scene = stabilised.scene()
-    if stabilised.coarse:
-        scene = without_blotches(scene, stabilised.fine, stabilised.coarse, prepare, workers)
-    ready = prepare(scene)
-    result = np.empty(picture.pixels.shape, picture.pixels.dtype)
-    write = partial(stabilised.write, result)
-    maps = filter_tiles(scene, ready, write, workers, wants_maps, advance)
-    return Outcome(result, *_what_ran(method, settings, ready), report, maps)
+    scene, coarse = stabilised.scene(), None
+    ready = method.prepare(scene, request.settings, workers)
+    if noise.needs_scales and not (plain or scene.counts):
+        coarse = remove_coarse_noise(scene, stabilised.scaling, _quick(request, ready), workers)
+    finish = Finisher(stabilised, request, coarse, plain, wants_maps)
+    maps = filter_tiles(scene, ready, finish, finish.margin, workers, wants_maps, advance)
+    if finish.maps:
+        maps |= {**finish.maps, NOISE_LEVEL: level_map(view, noise, finish.pixels)}
+    return Outcome(finish.pixels, *_what_ran(method, settings, ready), report, maps)
+
+
+def _measure(picture: Picture, request: Request, needs: Needs, workers: Workers) -> Measured:
+    if request.sigma is not None:
+        return given_noise(picture, request.sigma)
+    if request.noise == "auto" and needs.sigma_estimator:
+        return measure_with(picture, needs.sigma_estimator)
+    published = ("white", "poisson") if needs.counts else ("white",)
+    models = published if request.settings["published"] else MODELS
+    return measure(picture, workers, request.noise, models, needs.opponent)
+
+
+def _quick(request: Request, ready: Filter) -> Callable[[Scene, Workers], Filter]:
+    """Prepares the method that runs for a coarser scale, where its fast preset does as well."""
+    method = load_method(ready.chosen.get("method", request.method))
+    settings = {
+        **method.settings("fast"),
+        **{name: request.settings[name] for name in request.named},
+    }
+    return lambda scene, workers: method.prepare(scene, settings, workers)
 
 
 def _needs(method: Method, request: Request, picture: Picture) -> Needs:

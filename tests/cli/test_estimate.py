@@ -6,8 +6,8 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 
-from benchmarks.cameras import eight_bit, photon_noise
-from benchmarks.data import add_noise
+from benchmarks.cameras import blurred_noise, eight_bit, photon_noise
+from benchmarks.data import add_noise, mse
 from tests.support import photograph, run
 
 
@@ -63,3 +63,17 @@ def test_a_stack_is_pages_or_one_volume(tmp_path):
 @pytest.mark.parametrize("arguments", [[], ["--noise", "pink", "a.png"]])
 def test_wrong_usage(arguments):
     assert run("estimate", *arguments).returncode == 2
+
+
+def test_doubt_is_said_and_the_picture_is_left_alone(tmp_path, monkeypatch, call):
+    monkeypatch.setattr("denoisecli.noise.estimate.measure.doubt_in", lambda reading: 1.0)
+    source, dest, report = (tmp_path / name for name in ("in.png", "out.png", "report.json"))
+    iio.imwrite(source, eight_bit(photograph() + blurred_noise((96, 96), 10, 1)))
+    words = b"left alone: texture cannot be told from noise"
+    assert words in call("estimate", source).stdout
+    assert words in call("nlm", "-v", "--report", report, source, dest).stderr
+    noise = json.loads(report.read_text())["noise"]
+    assert (noise["doubt"], noise["left_alone"], noise["sigma"]) == (1, True, [0])
+    assert np.array_equal(iio.imread(dest), iio.imread(source))
+    call("nlm", "--noise", "correlated", source, dest)
+    assert mse(iio.imread(dest), photograph()) < 50

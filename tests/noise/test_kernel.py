@@ -6,13 +6,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dctn
 
 from denoisecli.kernels import noise as kernel
-from denoisecli.noise.blocks import block_corners
+from denoisecli.kernels.survey import describe_blocks, multiply
+from denoisecli.noise.estimate import survey
+from denoisecli.noise.estimate.blocks import block_corners
+from denoisecli.runtime.simd import active_instruction_set
 
 pytestmark = pytest.mark.kernel
 
 
 def blocks_of(patches):
-    corners = block_corners(patches, (3,), 0)
+    corners = block_corners(patches, 3)
     return corners, sliding_window_view(patches, (8, 8), (1, 2))[:, *corners.T].reshape(-1, 8, 8)
 
 
@@ -45,6 +48,43 @@ def test_look_up_goes_on_in_a_line_past_the_ends():
     values = np.array([-1, 1, 2, 4, 5, 9, 1e30, np.nan], np.float32)
     kernel.look_up(values, np.array([10.0, 12, 20]), 1, 2)
     np.testing.assert_allclose(values, [8, 10, 11, 16, 20, 36, 4e30, np.nan], rtol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(1, 8, 8), (3, 23, 127), (1, 15, 120)])
+def test_the_statistics_of_blocks(instruction_set, shape):
+    planes = np.random.default_rng(0).poisson(3, shape).astype(np.float32) + 100
+    blocks = sliding_window_view(planes.astype(float), (8, 8), (1, 2))[:, ::7, ::7]
+    mean = blocks.mean((3, 4))
+    centred, flat = blocks - mean[..., None, None], (*mean.shape, -1)
+    steps = np.concatenate([np.diff(blocks, axis=axis).reshape(flat) for axis in (3, 4)], -1)
+    energies = dctn(centred, axes=(3, 4), norm="ortho").reshape(flat) ** 2
+    terms = (
+        centred**2,
+        centred**3,
+        steps**2,
+        steps**4,
+        steps == 0,
+        centred * np.roll(centred, -1, 0),
+    )
+    expected = [
+        mean,
+        *(term.reshape(flat).sum(-1) for term in terms),
+        energies**2 @ survey.BANDS[3],
+    ]
+    expected += [energies @ band for band in survey.BANDS]
+    found = describe_blocks(
+        planes, 7, survey.COSINES, survey.BANDS, survey.BANDS[3], active_instruction_set()
+    )
+    np.testing.assert_allclose(found, np.stack(expected, 1), rtol=1e-4, atol=5e-3)
+
+
+@pytest.mark.parametrize("sizes", [(1, 1, 1), (4, 7, 16), (9, 33, 50)])
+def test_the_product_of_matrices(instruction_set, sizes):
+    random = np.random.default_rng(0)
+    left, right = random.random(sizes[:2], np.float32), random.random(sizes[1:], np.float32)
+    np.testing.assert_allclose(
+        multiply(left, right, active_instruction_set()), left @ right, rtol=1e-5
+    )
 
 
 def test_mix():

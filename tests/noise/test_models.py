@@ -11,16 +11,12 @@ from benchmarks.cameras import (
     eight_bit,
     photon_noise,
     rician_noise,
-    through_jpeg,
 )
 from benchmarks.data import add_noise
 from denoisecli.image.picture import Picture
-from denoisecli.noise.jpeg import quantisation_step
-from denoisecli.noise.measure import measure
-from denoisecli.noise.model import Line
-from denoisecli.noise.poisson import Anscombe
+from denoisecli.noise.estimate.measure import measure
 from denoisecli.noise.report import describe
-from denoisecli.noise.rician import rician_noise as rician_model
+from denoisecli.runtime.workers import Workers
 from tests.support import drawing, photograph
 
 SCENE = photograph(256, 256)
@@ -29,7 +25,9 @@ COLOUR = photograph(256, 256, colour=True)
 
 def estimate(image, kind="auto", channels=False, **fields):
     pixels = image if channels else image[..., None]
-    return describe(*measure(Picture(pixels, rgb=pixels.shape[-1] == 3, **fields), kind))
+    return describe(
+        *measure(Picture(pixels, rgb=pixels.shape[-1] == 3, **fields), Workers(1), kind)
+    )
 
 
 def assert_white(report, *sigmas, within=0.05):
@@ -161,7 +159,7 @@ def test_flat_photon_counts_when_asked_for(count):
 @pytest.mark.parametrize("background", [0, 10])
 def test_rician_noise(background):
     report = estimate(rician_noise(drawing(256, 256) - 50 + background, 15))
-    assert report == {"model": "rician", "sigma": pytest.approx([15], rel=0.05)}
+    assert (report["model"], report["sigma"]) == ("rician", pytest.approx([15], rel=0.05))
 
 
 def test_noise_clipped_at_zero_is_not_rician():
@@ -196,36 +194,16 @@ def test_a_named_model_is_used(kind):
     assert report["sigma"] == pytest.approx([SCENE.mean() ** 0.5], rel=0.2)
 
 
-@pytest.mark.parametrize(("quality", "step"), [(50, (6 * 12) ** 0.5), (75, 6), (85, 4), (None, 0)])
-@pytest.mark.parametrize("crop", [(0, 0), (3, 6)])
-def test_the_step_of_jpeg_is_found_from_the_pixels(quality, step, crop):
-    noisy = add_noise(COLOUR, 8)
-    pixels = through_jpeg(noisy, quality) if quality else eight_bit(noisy)
-    pixels = pixels[crop[0] :, crop[1] :]
-    planes = np.ascontiguousarray(np.moveaxis(pixels, -1, 0)[:, None] / 255, np.float32)
-    assert 255 * quantisation_step(planes) == pytest.approx(step, rel=0.01)
+def test_a_level_that_varies_with_position():
+    sigma = np.linspace(5, 20, 256)[:, None]
+    report = estimate(SCENE + sigma * add_noise(0 * SCENE, 1))
+    low, high = report["by_position"]
+    assert high / low == pytest.approx(3.2, rel=0.2)
+    assert report["sigma"] == pytest.approx([np.mean(sigma**2) ** 0.5], rel=0.1)
+    assert abs(report["correlation"]) < 0.05
 
 
-def stabilised_statistics(stabiliser, samples):
-    """The spread after stabilising, and what the mean goes back to."""
-    plane = samples.astype(np.float32)
-    stabiliser.forward(plane)
-    mean = np.array([plane.mean(dtype=np.float64)], np.float32)
-    stabiliser.backward(mean)
-    return plane.std(), mean[0]
-
-
-@pytest.mark.parametrize("count", [0, 0.1, 1, 4, 1000])
-def test_the_inverse_for_photon_noise_is_unbiased(count):
-    samples = 7 + photon_noise(np.full(200000, 3.0 * count), 3)
-    spread, value = stabilised_statistics(Anscombe(Line(3, -21)), samples)
-    assert (value - 7) / 3 == pytest.approx(count, abs=0.02, rel=1e-3)
-    assert count < 4 or spread == pytest.approx(1, abs=0.02)
-
-
-@pytest.mark.parametrize("signal", [0.7, 1, 2, 5, 19, 25, 3000])
-def test_the_inverse_for_rician_noise_is_unbiased(signal):
-    samples = rician_noise(np.full(200000, 2.0 * signal), 2)
-    spread, value = stabilised_statistics(rician_model(2).stabiliser, samples)
-    assert value / 2 == pytest.approx(signal, abs=0.03)
-    assert spread == pytest.approx(1, abs=0.1)
+def test_a_volume_whose_level_varies_across_its_slices():
+    sigma = np.linspace(4, 16, 12)
+    report = estimate(photograph()[..., None] + sigma * add_noise(np.zeros((96, 96, 12)), 1))
+    assert report["by_position"][1] > 2.5 * report["by_position"][0]

@@ -14,12 +14,9 @@ from benchmarks.cameras import (
     through_jpeg,
 )
 from benchmarks.data import add_noise, folder, mse, psnr
+from benchmarks.real_sets import pairs
 from denoisecli import denoise
-from denoisecli.image.tiles import Filter, Filtered, grid
-from denoisecli.pipeline.blotches import without_blotches
-from denoisecli.pipeline.stabilise import Scaling
-from denoisecli.runtime.workers import Workers
-from tests.support import drawing, photograph, scene_of
+from tests.support import drawing, photograph
 
 GREY = photograph(192, 192)
 COLOUR = photograph(192, 192, colour=True)
@@ -85,42 +82,27 @@ def test_rician_bias_is_halved(kind, dark):
     assert abs(bias) < 0.5 * white_bias
 
 
-def test_the_coarse_pass_ignores_the_thread_count():
-    noisy = np.linspace(0, 200, 700) + blurred_noise((301, 700), 10, 1.5)
-    assert np.array_equal(denoise(noisy, "nlm", threads=1), denoise(noisy, "nlm", threads=3))
-
-
-def test_the_coarse_pass_leaves_no_seams():
-    planes = blurred_noise((301, 523), 10, 4)[None]
-    unscaled = Scaling(np.ones((1, 1, 1), np.float32), None)
-    remove_all = Filter(lambda tile: Filtered(0 * tile.planes), 0, tile_size=32)
-    scene = without_blotches(scene_of(planes), unscaled, unscaled, lambda _: remove_all, Workers(1))
-    whole = scene.read((slice(0, 301), slice(0, 523)))
-    assert whole.std() < planes.std() / 4
-    for box in grid(scene.shape, 37):
-        assert np.array_equal(scene.read(box), whole[:, *box])
-
-
 def test_measuring_white_noise_costs_almost_nothing():
     noisy = add_noise(GREY, 20)
     assert psnr(clean_up(noisy), GREY) > psnr(clean_up(noisy, sigma=20), GREY) - 0.1
 
 
-def gains(paths, noisy_name, clean_name):
-    for path in paths:
-        noisy = iio.imread(path)
-        clean = iio.imread(path.with_name(path.name.replace(noisy_name, clean_name)))
-        yield psnr(clean_up(noisy), clean) - psnr(noisy, clean)
-
-
-def test_real_camera_noise(data):
-    each = list(gains(sorted(data.glob("camera/*_real.JPG"))[1::6], "_real", "_mean"))
-    assert np.mean(each) > 2.1
-    assert min(each) > 0
-
-
-def test_real_confocal_noise(data):
-    assert np.mean(list(gains(sorted(data.glob("confocal/*_noisy.tif")), "_noisy", "_clean"))) > 6.5
+@pytest.mark.parametrize(
+    ("name", "step", "gain"),
+    [
+        ("phone", 5, 11),
+        ("camera_jpeg", 6, 4.5),
+        ("camera", 7, 2.1),
+        ("confocal", 1, 6.5),
+        ("microscopy", 2, 10),
+    ],
+)
+def test_real_noise(data, name, step, gain):
+    """The benchmarks have every pair, with the default preset."""
+    chosen = list(pairs(name))[1::step]
+    scores = np.array([psnr(clean_up(pair.noisy), pair.clean) for pair in chosen])
+    assert np.mean(scores - [psnr(pair.noisy, pair.clean) for pair in chosen]) > gain
+    assert min(scores - [pair.best_blur() for pair in chosen]) > -0.2
 
 
 def test_white_noise_on_busy_colour_photographs(data):
@@ -137,5 +119,16 @@ def test_heavy_compression_is_not_made_worse(data):
         )
 
 
-def test_clean_photographs_are_left_nearly_alone(data):
-    assert min(psnr(clean_up(eight_bit(clean)), clean) for clean in folder("kodak")) > 40
+@pytest.mark.parametrize(
+    "name",
+    [
+        "clean/bsd_196073.png",
+        "clean/ihc.png",
+        "clean/hubble_deep_field.jpg",
+        "clean/grass.png",
+        *(f"kodak/kodim0{n}.png" for n in range(1, 7)),
+    ],
+)
+def test_clean_pictures_are_left_nearly_alone(data, name):
+    clean = iio.imread(data / name)
+    assert psnr(clean_up(clean), clean) > 40

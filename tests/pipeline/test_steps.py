@@ -13,12 +13,13 @@ from benchmarks.data import add_noise, mse
 from denoisecli import denoise
 from denoisecli.image.picture import Picture
 from denoisecli.image.tiles import Filter, Filtered
-from denoisecli.methods.catalogue import load_method
+from denoisecli.methods.catalogue import METHOD_NAMES, load_method
 from denoisecli.methods.declaration import Method, Needs
 from denoisecli.pipeline import steps
+from denoisecli.pipeline.control import Control
 from denoisecli.pipeline.request import Request, make_request
 from denoisecli.runtime.workers import Workers
-from tests.support import drawing, photograph
+from tests.support import drawing, filter_planes, photograph
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -47,10 +48,20 @@ def scenes_seen(monkeypatch):
             scenes.append(scene)
             return Filter(lambda tile: Filtered(tile.planes[:, *tile.core]), 3, tile_size=50)
 
-        method = Method("idle", "", "", (), {}, prepare, needs=lambda _: needs or Needs())
+        method = Method(
+            "idle",
+            "",
+            "",
+            (),
+            {"default": {}, "fast": {}},
+            prepare,
+            needs=lambda _: needs or Needs(),
+        )
         monkeypatch.setattr(steps, "load_method", lambda name: method)
         picture = Picture(pixels, rgb=pixels.shape[-1] == 3, spacing=spacing)
-        return steps.denoise_picture(picture, Request("aws", {}, **options), Workers(1)), scenes
+        return steps.denoise_picture(
+            picture, Request("aws", {"published": False}, **options), Workers(1)
+        ), scenes
 
     return show
 
@@ -94,10 +105,12 @@ def test_layout_makes_no_difference_and_the_input_is_untouched():
         assert np.array_equal(smooth(view), smooth(NOISY))
 
 
-def test_a_speckled_mask():
+@pytest.mark.parametrize("options", [{"noise": "white"}, {"sigma": 0.3}])
+def test_a_speckled_mask_is_cleaned_only_on_request(options):
     mask = drawing() > 100
     speckled = mask ^ (np.random.default_rng(0).random(mask.shape) < 0.1)
-    result = denoise(speckled, "nlm", threads=1)
+    assert np.array_equal(smooth(speckled), speckled)
+    result = smooth(speckled, **options)
     assert result.dtype == bool
     assert np.mean(result != mask) < 0.05
 
@@ -212,13 +225,33 @@ def test_white_noise_is_filtered_once_with_unit_noise(scenes_seen, sigma):
     assert np.abs(outcome.pixels - noisy).max() < 1e-3
 
 
-def test_correlated_noise_comes_with_its_spectrum_at_two_scales(scenes_seen):
+def test_correlated_noise_comes_with_its_spectrum_at_each_scale(scenes_seen):
     noisy = COLOUR + blurred_noise(COLOUR.shape, 10, 1)
-    outcome, (coarse, fine) = scenes_seen(noisy, Needs(spectrum=True))
-    assert (coarse.shape, fine.shape, fine.spectrum.shape) == ((24, 24), (96, 96), (3, 8, 8))
+    outcome, (fine, *coarse) = scenes_seen(noisy, Needs(spectrum=True))
+    assert [scene.shape for scene in (fine, *coarse)] == [(96, 96), (24, 24), (48, 48)]
+    assert {scene.spectrum.shape for scene in (fine, *coarse)} == {(3, 8, 8)}
     assert (fine.spectrum[:, 1, 1] > 20 * fine.spectrum[:, 6, 6]).all()
-    assert np.abs(outcome.pixels - noisy).max() < 0.02
-    assert scenes_seen(noisy)[1][1].spectrum is None
+    # The way back allows for noise that this idle method has left in.
+    assert np.abs(outcome.pixels - noisy).mean() < 0.2
+    assert scenes_seen(noisy)[1][0].spectrum is None
+
+
+@pytest.mark.parametrize("method", METHOD_NAMES)
+def test_the_published_method_runs_alone_under_its_own_model(method, monkeypatch):
+    noisy = photograph(48, 48) + blurred_noise((48, 48), 10, 1)
+    monkeypatch.setattr(steps, "remove_coarse_noise", None)
+    monkeypatch.setattr(Control, "give_back", None)
+    quick = {"max_radius": 3} if method == "pointwise" else {}
+    outcome = run(Picture(noisy[..., None]), method, preset="paper", **quick)
+    assert outcome.noise["model"] == "white"
+    assert not np.array_equal(outcome.pixels[..., 0], noisy)
+
+
+def test_a_given_sigma_is_one_plain_run():
+    noisy = add_noise(CLEAN, 8).astype(np.float32)
+    noisy[40, 40] += 60
+    alone, _ = filter_planes("ssh", noisy[None] / 8)
+    assert np.abs(denoise(noisy, "ssh", sigma=8) - 8 * alone[0]).max() < 0.01
 
 
 def test_a_method_may_have_photon_counts(scenes_seen):

@@ -30,7 +30,7 @@ METHOD = Method(
         "default": {"chosen_preset": "default", "trial_preset": "default"},
         "fast": {"chosen_preset": "fast", "trial_preset": "fast"},
         "best": {"chosen_preset": "best"},
-        "paper": {"chosen_preset": "paper"},
+        "paper": {"published": True, "chosen_preset": "paper"},
     },
     prepare=prepare,
     maps=_maps(),

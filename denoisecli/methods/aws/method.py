@@ -84,17 +84,16 @@ PRESETS: dict[str, Settings] = {
         # The largest radius of each variant, in one, two and three dimensions.
         "radius_limits": {"pixel": (256, 20, 5), "patch": (55, 7, 3.5)},
         "chooses_radius": True,
-        "published_estimate": False,
     },
     "fast": {"radius_limits": {"pixel": (96, 8, 3), "patch": (20, 5, 2.3)}},
     "best": {"radius_limits": {"pixel": (256, 26, 6), "patch": (108, 14, 5)}},
     "paper": {
+        "published": True,
         "variant": "pixel",
         "lambda_": 3.0,
         "eta": 4.0,
         "radius_limits": {"pixel": (256, 20, 6), "patch": (55, 7, 3.5)},
         "chooses_radius": False,
-        "published_estimate": True,
     },
 }
 
@@ -107,7 +106,7 @@ def check(settings: Settings, named: Set[str]) -> None:
 
 
 def needs(settings: Settings) -> Needs:
-    return Needs(sigma_estimator=pseudo_residual_sigma if settings["published_estimate"] else None)
+    return Needs(sigma_estimator=pseudo_residual_sigma if settings["published"] else None)
 
 
 METHOD = Method(

@@ -98,7 +98,7 @@ def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
         grains = [Grain()] * scene.channels
     else:
         grains = [Grain(spectrum) for spectrum in scene.spectrum]
-    plan = published_passes if settings["published_passes"] else improved_passes
+    plan = published_passes if settings["published"] else improved_passes
     first, second = plan(grains, settings)
     radius, rounds = settings["radius"], settings["rounds"]
 

@@ -34,11 +34,15 @@ METHOD = Method(
             "threshold": 2.75,
             "rounds": 0,
             "matches_colour": True,
-            "published_passes": False,
         },
         "fast": {"step": 5, "radius": 6, "matches_colour": False},
         "best": {"rounds": 6},
-        "paper": {"radius": 19, "stack": 32, "threshold": 2.7, "published_passes": True},
+        "paper": {
+            "published": True,
+            "radius": 19,
+            "stack": 32,
+            "threshold": 2.7,
+        },
     },
     maps={
         "variance": "The share of the noise variance that the second pass let through.",

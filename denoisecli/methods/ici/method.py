@@ -92,7 +92,6 @@ PRESETS: dict[str, Settings] = {
         "wiener": True,
         "sizes_by_filter": {"dct": (4, 8, 12), "lpa": (1, 2, 3, 5, 8, 12), "median": (1, 2, 3, 5)},
         "trial_gammas": (0.8, 1.0, 1.2, 1.5, 2.0, 2.5, 3.0, 4.0),
-        "published_estimate": False,
     },
     "fast": {
         "wiener": False,
@@ -107,6 +106,7 @@ PRESETS: dict[str, Settings] = {
         },
     },
     "paper": {
+        "published": True,
         "cross_validate": True,
         "size_filter": "median",
         "threshold": 2.7,
@@ -114,7 +114,6 @@ PRESETS: dict[str, Settings] = {
         "wiener": False,
         "sizes_by_filter": dict.fromkeys(("dct", "lpa", "median"), (1, 2, 4, 8, 16, 32, 64)),
         "trial_gammas": (1.5, 2.0, 2.5, 3.0, 3.5, 4.0),
-        "published_estimate": True,
     },
 }
 
@@ -122,8 +121,8 @@ PRESETS: dict[str, Settings] = {
 def needs(settings: Settings) -> Needs:
     if settings["filter"] == "median":
         # Rotating the colours would spread each impulse over all three.
-        return Needs(sigma_among_impulses, opponent=False)
-    if settings["published_estimate"]:
+        return Needs(sigma_among_impulses, opponent=False, impulses=True)
+    if settings["published"]:
         return Needs(paper_sigma)
     return Needs(spectrum=settings["filter"] == "dct")
 

@@ -59,6 +59,7 @@ METHOD = Method(
         "fast": {"patch": 7, "search": 7, "bandwidth": 0.95, "falloff": 0.7},
         "best": {"patch": 15, "search": 19, "bandwidth": 0.75, "falloff": 4.0, "own_weight": 0.005},
         "paper": {
+            "published": True,
             "patch": 5,
             "search": 21,
             "kernel": "rectangular",

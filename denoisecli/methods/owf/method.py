@@ -26,7 +26,7 @@ METHOD = Method(
         "default": {"patch": 15, "search": 11, "kernel": "k0", "kernel_width": 3.0, "refine": True},
         "fast": {"patch": 11, "search": 7},
         "best": {"patch": 21, "search": 13},
-        "paper": {"patch": 21, "search": 13, "refine": False},
+        "paper": {"published": True, "patch": 21, "search": 13, "refine": False},
     },
     prepare=prepare,
     maps={

@@ -75,7 +75,7 @@ METHOD = Method(
         },
         "fast": {"max_radius": 5, "directions": 1},
         "best": {"max_radius": 12, "directions": 3},
-        "paper": {"dense": True, "directions": 5, "overlap": 5},
+        "paper": {"published": True, "dense": True, "directions": 5, "overlap": 5},
     },
     prepare=prepare,
     maps={"size": "The number of pixels in the chosen window"},

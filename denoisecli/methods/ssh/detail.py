@@ -10,28 +10,27 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.blur import blur
 from denoisecli.image.scene import Planes
-from denoisecli.kernels import ssh as kernel
 from denoisecli.methods.ssh import spline
 
 # The lambda that ends each scale, and the width of the blur that measures its energy.
 _SCALES = ((4.0, 5.0), (0.25, 3.0), (0.0, 3.0))
 
+_BLUR_REACH = 2
 _RADIUS = 12
 _FREQUENCIES = 2 * np.pi * np.fft.fftfreq(2 * _RADIUS + 1)
 _ROUGHNESS = np.add.outer(_FREQUENCIES**2, _FREQUENCIES**2) ** 2
 
-REACH = _RADIUS + math.ceil(2 * _SCALES[0][1])
+REACH = _RADIUS + math.ceil(_BLUR_REACH * _SCALES[0][1])
 
 
-def detail(
-    residual: Planes, lambda_: float, orientations: int, counts: Planes | None, instruction_set: int
-) -> Planes:
+def detail(residual: Planes, lambda_: float, orientations: int, counts: Planes | None) -> Planes:
     """The signal in what a spline of `lambda_` left. `counts` set the noise, if there are any."""
     spectrum = spline.Spectrum(residual)
     variance: Planes | float = 1.0
     if counts is not None:
-        variance = np.maximum(_blur(counts, 2.0, instruction_set), np.float32(1e-3))
+        variance = np.maximum(blur(counts, 2.0, range(2), _BLUR_REACH), np.float32(1e-3))
     # Chance peaks of the noise would return as blotches, and narrower bands have higher ones.
     caution = 1.15 + 0.075 * orientations
     left = 1 - 1 / (1 + lambda_ * _ROUGHNESS)
@@ -40,7 +39,7 @@ def detail(
     for (gains, width), response in zip(_bands(orientations), responses, strict=True):
         band = spectrum.filtered(response)
         noise = variance * (caution * max(float(np.mean((gains * left) ** 2)), 1e-9))
-        energy = np.maximum(_blur(band * band, width, instruction_set), noise)
+        energy = np.maximum(blur(band * band, width, range(2), _BLUR_REACH), noise)
         found += band * (1 - noise / energy)
     return found
 
@@ -64,9 +63,3 @@ def _bands(orientations: int) -> list[tuple[NDArray[np.float64], float]]:
 def _responses(orientations: int, shape: tuple[int, ...]) -> list[spline.Response]:
     kernels = (np.fft.fftshift(np.fft.ifft2(gains).real) for gains, _ in _bands(orientations))
     return [spline.response_of(weights, shape) for weights in kernels]
-
-
-def _blur(plane: Planes, width: float, instruction_set: int) -> Planes:
-    radius = math.ceil(2 * width)
-    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
-    return kernel.blur(plane, (weights / weights.sum()).astype(np.float32), instruction_set)

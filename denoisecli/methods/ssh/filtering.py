@@ -8,7 +8,6 @@ from denoisecli.methods.declaration import Settings
 from denoisecli.methods.ssh.choices import LAMBDAS, Sample
 from denoisecli.methods.ssh.layers import EdgeFinder, Layers
 from denoisecli.methods.ssh.templates import Scanner
-from denoisecli.runtime.simd import active_instruction_set
 from denoisecli.runtime.workers import Workers
 
 
@@ -38,7 +37,6 @@ def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
         per_channel("residual_lambda", residual_lambda) if settings["residual"] else (),
         settings["orientations"] if detail else 0,
         scene.counts,
-        active_instruction_set(),
     )
     # Dense windows and the programme are slow, and a tile must not be.
     side = (256 if settings["solver"] == "relaxation" else 96) * min(settings["stride"], 3) // 3

@@ -56,7 +56,6 @@ class Layers(NamedTuple):
     orientations: int
     """Of the detail pass; 0 for none."""
     counts: bool
-    instruction_set: int
 
     @property
     def margin(self) -> int:
@@ -104,6 +103,5 @@ class Layers(NamedTuple):
                 self.lambdas[channel],
                 self.orientations,
                 counts,
-                self.instruction_set,
             )
         return result

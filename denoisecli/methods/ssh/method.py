@@ -71,7 +71,7 @@ PRESETS: dict[str, Settings] = {
     },
     "fast": {"directions": 6, "residual": False, "orientations": 1},
     "best": {"directions": 24, "residual": False, "orientations": 6},
-    "paper": {"solver": "programme", "residual": False, "detail": False},
+    "paper": {"published": True, "solver": "programme", "residual": False, "detail": False},
 }
 
 

@@ -1,5 +1,6 @@
 """A bounded sample of a picture: flat patches spread evenly over it."""
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -8,11 +9,19 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from denoisecli.image.picture import Picture
-from denoisecli.image.scene import Pixels
+from denoisecli.image.scene import Box, Pixels
 from denoisecli.image.tiles import grid
+from denoisecli.noise.estimate.survey import BLOCK
 
-BLOCK = 8
+SIDE = 4 * BLOCK
+COUNTS = (128, 512)
+"""The fewest and most patches: enough for a white level within 1%, and for a law's curve."""
+SHARE = 1 / 8
+"""Of the picture, that the patches cover between those counts."""
+LEAST_VARIED = 1 / 4
+"""With a smaller share of patches that are not blank, the picture's border is cut off first."""
 SCANNED_AT_ONCE = 2**20
+"""Pixels. It bounds the memory of a scan."""
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -20,25 +29,52 @@ class Sample(NamedTuple):
     pixels: Pixels
     """(patch, height, width, channel), as stored."""
     visible: NDArray[np.bool_] | None
-
-    def is_mostly_blank(self) -> bool:
-        varied = _differs(self.pixels, self.visible, self.pixels[:, :1, :1]).any(axis=(1, 2))
-        return bool(4 * np.count_nonzero(varied) < len(self.pixels))
+    region: Picture
+    """The part of the picture that they are spread over."""
 
 
-def take_sample(picture: Picture, side: int, count: int) -> Sample:
+def take_sample(picture: Picture) -> Sample:
+    sample = _spread_over(picture)
+    varied = _differs(sample.pixels, sample.visible, sample.pixels[:, :1, :1]).any(axis=(1, 2))
+    return sample if varied.mean() >= LEAST_VARIED else _spread_over(_without_border(picture))
+
+
+def has_levels(picture: Picture, sample: Sample, channel: int, wanted: int) -> bool:
+    """Whether a channel takes so many different values. The sample mostly spares the scan."""
+    found: list[Any] = []
+    parts = (picture.pixels[box] for box in _scanned_boxes(picture.shape))
+    for pixels in itertools.chain([sample.pixels], parts):
+        values = pixels[..., channel].ravel()
+        unseen = values == values
+        for value in found:
+            unseen &= values != value
+        while len(found) < wanted and unseen.any():
+            found.append(values[unseen.argmax()])
+            unseen &= values != found[-1]
+        if len(found) == wanted:
+            return True
+    return False
+
+
+def _scanned_boxes(shape: tuple[int, ...]) -> list[Box]:
+    return grid(shape, round(SCANNED_AT_ONCE ** (1 / len(shape))))
+
+
+def _spread_over(picture: Picture) -> Sample:
     dimensions, visible = len(picture.shape), picture.visible
+    count = min(max(int(SHARE * math.prod(picture.shape)) // SIDE**2, COUNTS[0]), COUNTS[1])
     return Sample(
-        _patches(picture.pixels, dimensions, side, count),
-        None if visible is None else _patches(visible, dimensions, side, count),
+        _patches(picture.pixels, dimensions, SIDE, count),
+        None if visible is None else _patches(visible, dimensions, SIDE, count),
+        picture,
     )
 
 
-def without_border(picture: Picture) -> Picture:
+def _without_border(picture: Picture) -> Picture:
     """The part inside any border that is hidden, missing or the colour of the first pixel."""
     corner = picture.pixels[(0,) * len(picture.shape)]
     occupied = [np.zeros(length, bool) for length in picture.shape]
-    for box in grid(picture.shape, round(SCANNED_AT_ONCE ** (1 / len(picture.shape)))):
+    for box in _scanned_boxes(picture.shape):
         visible = None if picture.visible is None else picture.visible[box]
         content = _differs(picture.pixels[box], visible, corner)
         for axis, marks in enumerate(occupied):

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.image.scene import Planes
-from denoisecli.noise.model import Line, PlaneNoise, white_noise
-from denoisecli.noise.white import Levels
+from denoisecli.noise.models.model import Line, PlaneNoise, white_noise
 
 AT_ZERO = 2 * math.sqrt(3 / 8)
 """The transform of no photons; its slope there is 2 / AT_ZERO."""
@@ -44,27 +43,6 @@ class Anscombe(NamedTuple):
         plane += above * above / 4 - 1 / 8
         plane *= gain
         plane -= floor / gain
-
-
-def fit_line(levels: Levels) -> Line:
-    """The best rising line through two of the levels, refined by weighted least squares."""
-    mean, variance = levels.mean, levels.variance
-    with np.errstate(all="ignore"):
-        slopes = (variance - variance[:, None]) / (mean - mean[:, None])
-    first, second = np.nonzero(np.triu((slopes > 0) & np.isfinite(slopes)))
-    if len(first) == 0:
-        return Line(0.0, float(variance @ levels.share))
-    lines = variance[first, None] + slopes[first, second, None] * (mean - mean[first, None])
-    predicted = lines[levels.misfit(lines).argmin()]
-    for _ in range(2):
-        spread = np.maximum(predicted, variance / 2) * levels.error
-        weights = 1 / (spread**2 + (variance - predicted) ** 2 / 4)
-        weights /= weights.sum()
-        centred = mean - weights @ mean
-        gain = max(0.0, float(weights @ (centred * variance) / (weights @ centred**2)))
-        floor = float(weights @ (variance - gain * mean))
-        predicted = gain * mean + floor
-    return Line(gain, floor)
 
 
 def poisson_noise(line: Line, brightness: float) -> PlaneNoise:

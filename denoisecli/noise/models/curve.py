@@ -9,6 +9,9 @@ from denoisecli.image.scene import Planes
 from denoisecli.kernels.noise import look_up
 
 ENTRIES = 1024
+"""Four to a grey level of 8 bits; the values between are interpolated."""
+BEYOND = 4
+"""Standard deviations, past which noise hardly reaches."""
 
 
 class Table(NamedTuple):
@@ -18,6 +21,11 @@ class Table(NamedTuple):
 
     def apply(self, plane: Planes) -> None:
         look_up(plane.reshape(-1), self.values, self.start, self.step)
+
+    def of(self, values: Planes) -> Planes:
+        result = np.array(values, np.float32, order="C")
+        self.apply(result)
+        return result
 
 
 class Curve(NamedTuple):
@@ -39,9 +47,16 @@ def tabulate(inputs: NDArray[np.float64], outputs: NDArray[np.float64]) -> Table
 
 
 def stabilising_curve(brightness: NDArray[np.float64], sigma: NDArray[np.float64]) -> Curve:
-    """The integral of 1 / sigma, where sigma is constant beyond the brightnesses given."""
-    beyond = (brightness[-1] - brightness[0]) / 2 + sigma.max()
-    values = np.linspace(brightness[0] - beyond, brightness[-1] + beyond, ENTRIES)
-    local = np.interp(values, brightness, sigma)
+    """The integral of 1 / sigma, where sigma is constant beyond the brightnesses given.
+
+    The way back starts from the mean that noise of that level has after the curve.
+    """
+    beyond = BEYOND * sigma[[0, -1]]
+    values = np.linspace(brightness[0] - beyond[0], brightness[-1] + beyond[1], ENTRIES)
+    local = np.sqrt(np.interp(values, brightness, sigma**2))
     stabilised = values[0] / local[0] + np.cumsum((values[1] - values[0]) / local)
-    return Curve(tabulate(values, stabilised), tabulate(stabilised, values))
+    there = tabulate(values, stabilised)
+    # Two points, a standard deviation either way, have the mean and variance of any noise.
+    spread = np.array([values - local, values + local], np.float32)
+    there.apply(spread)
+    return Curve(there, tabulate(np.maximum.accumulate(spread.mean(0, np.float64)), values))

@@ -1,0 +1,203 @@
+"""Measuring the noise of a picture, and choosing its model."""
+
+import itertools
+import math
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from denoisecli.image.picture import Picture
+from denoisecli.image.scene import Pixels, Planes
+from denoisecli.image.tiles import sample_boxes
+from denoisecli.image.view import PlaneView, open_view
+from denoisecli.noise.estimate.blocks import Blocks, limits, noisy_blocks, quantum_of
+from denoisecli.noise.estimate.exact import EXACT_MODELS, measure_clipping, measure_exact
+from denoisecli.noise.estimate.general import doubt_in, general_model
+from denoisecli.noise.estimate.reading import Reading, read_noise
+from denoisecli.noise.estimate.sample import has_levels, take_sample
+from denoisecli.noise.models import rician
+from denoisecli.noise.models.clipping import Clipping
+from denoisecli.noise.models.model import MODELS, Noise, PlaneNoise, white_noise
+from denoisecli.noise.models.tone import Tone
+from denoisecli.runtime.workers import Workers
+
+LEAST_SIGMA = 1e-6
+"""In a plane's units: float32 cannot tell less from none."""
+ESTIMATOR_PIXELS, ESTIMATOR_TRIES = 2**18, 8
+"""A paper's estimator sees as much as the paper's own images hold, from one of a few places."""
+MOST_MISFIT = 0.2
+"""An exact law holds if it lies this near the cells' likely ranges: RMS, in log variance."""
+CLIPPED_CELL = 0.02
+"""With a larger share of its pixels at an end of the range, a cell has less noise than its law."""
+LEAST_BENT = 0.2
+"""The chance of a tone curve at which allowing for one gains more than it risks."""
+LONG_TAILS = {"bent": 0.15, "compressed": 0.35}
+"""What each trait adds to the margin. Found on phone pictures and on camera JPEGs."""
+LEAST_BIAS = 0.04
+"""In standard deviations. Less is lost in the noise that a filter leaves."""
+GREY_LEVELS = 255
+"""White is at least this many steps above black, however dark the picture is."""
+PHOTON_RISE = 1.5
+"""Noise this many times stronger in the bright parts is of photons, whose zeros are not clipped."""
+
+Estimator = Callable[[Planes], float]
+
+
+class Measured(NamedTuple):
+    view: PlaneView
+    """With only the planes that have noise."""
+    noise: Noise
+
+
+def measure(
+    picture: Picture,
+    workers: Workers,
+    kind: str = "auto",
+    models: Collection[str] = MODELS,
+    opponent: bool = True,
+) -> Measured:
+    """`kind` is as --noise; "auto" takes the best of `models`.
+
+    `opponent` allows one model for red, green and blue together.
+    """
+    models = models if kind == "auto" else (kind,)
+    # Two levels are print, dither or a mask, unless the user has named the noise.
+    view, patches, _ = _sampled(picture, fewest_levels=3 if kind == "auto" else 2)
+    blocks = [noisy_blocks(plane) for plane in patches]
+    if view.colour and opponent:
+        noise = _measure_together(view, patches, blocks, models, workers)
+    else:
+        each = [
+            _measure_together(view.keep(alone), patches[alone], [own], models, workers)
+            for alone, own in zip(np.eye(len(patches), dtype=bool), blocks, strict=True)
+        ]
+        doubt = max((noise.doubt for noise in each), default=0)
+        margin = max((noise.margin for noise in each), default=1)
+        noise = Noise(tuple(noise.planes[0] for noise in each), doubt=doubt, margin=margin)
+    clipping = tuple(
+        _clipping(noise, index, patches[index], own) for index, own in enumerate(blocks)
+    )
+    oversampled = all(own is None or own.is_oversampled() for own in blocks)
+    return _keep_noisy(view, noise._replace(clipping=clipping, oversampled=oversampled))
+
+
+def given_noise(picture: Picture, sigma: float) -> Measured:
+    """For --sigma."""
+    view, *_ = _sampled(picture, fewest_levels=2)
+    # Against noise a million times its range, any picture is simply flat.
+    sigmas = (min(sigma / float(unit), 1 / LEAST_SIGMA) for unit in view.unit)
+    return _keep_noisy(view, Noise(tuple(map(white_noise, sigmas))))
+
+
+def measure_with(picture: Picture, estimator: Estimator) -> Measured:
+    """By a method's own estimator, from the middle of the picture or, if blank, from elsewhere."""
+    view, patches, region = _sampled(picture, fewest_levels=2)
+    sigmas = [0.0] * len(patches)
+    side = round(ESTIMATOR_PIXELS ** (1 / len(region.shape)))
+    for box in sample_boxes(region.shape, side, ESTIMATOR_TRIES):
+        for index, plane in enumerate(view._replace(picture=region).read_with_holes(box)):
+            if sigmas[index]:
+                continue
+            if math.isnan(plane.min()):
+                # A method's estimator knows nothing of holes, and would take any filling as smooth.
+                sigmas[index] = measure_exact(
+                    patches[index], noisy_blocks(patches[index]), ["white"]
+                ).sigma
+            else:
+                sigmas[index] = float(estimator(plane))
+        if all(sigmas):
+            break
+    return _keep_noisy(view, Noise(tuple(map(white_noise, sigmas))))
+
+
+def _sampled(picture: Picture, fewest_levels: int) -> tuple[PlaneView, Planes, Picture]:
+    """The planes that take enough different values, patches of them, and the region sampled."""
+    sample = take_sample(picture)
+    view = open_view(picture, sample.pixels, sample.visible)
+    view = view.keep(
+        np.array([has_levels(picture, sample, at, fewest_levels) for at in view.channels])
+    )
+    return view, view.convert(sample.pixels, sample.visible), sample.region
+
+
+def _measure_together(
+    view: PlaneView,
+    patches: Planes,
+    blocks: list[Blocks | None],
+    models: Collection[str],
+    workers: Workers,
+) -> Noise:
+    """One plane, or red, green and blue."""
+    reading = read_noise(view, patches, workers) if "correlated" in models else None
+    laws = [model for model in EXACT_MODELS if model in models]
+    doubt = doubt_in(reading) if reading else 0.0
+    # Naming the noise overrules the doubt, but cannot make noise where there is none.
+    if reading and (reading.chances["noiseless"] > 1 / 2 or (doubt == 1 and bool(laws))):
+        return Noise((white_noise(0),) * len(patches), doubt=doubt)
+    independent = reading is None or (bool(laws) and reading.chances["independent"] > 1 / 2)
+    if independent:
+        exact = [
+            measure_exact(plane, own, laws or ["white"], bool(offset))
+            for plane, own, offset in zip(patches, blocks, view.offset, strict=True)
+        ]
+        if reading is None or _misfit(exact, reading) < MOST_MISFIT:
+            return Noise(tuple(exact), doubt=doubt)
+    assert reading
+    margin = 1 + (1 - doubt) * sum(
+        extra * reading.chances[trait] for trait, extra in LONG_TAILS.items()
+    )
+    planes = general_model(reading, independent, doubt if laws else 0)
+    return Noise(
+        tuple(planes), view.colour, doubt, _tone(view, patches, reading, planes[0]), margin
+    )
+
+
+def _misfit(exact: list[PlaneNoise], reading: Reading) -> float:
+    """The laws are linear, or for grey alone, so the mean of theirs is that of the luminance."""
+    counted = (reading.varied > 0) & (reading.clipped < CLIPPED_CELL)
+    brightness = reading.brightness[counted].astype(np.float64) / math.sqrt(len(exact))
+    if not brightness.size:
+        return 0.0
+    variance = np.mean([np.nanmean(_variance_at(plane, brightness), -1) for plane in exact], 0)
+    low, _, high = reading.variances()[counted][:, 0].T
+    level = np.log(np.maximum(variance, LEAST_SIGMA**2))
+    # The law's height is the better known, so a misfit that all cells share counts for little.
+    level -= np.clip(np.mean(level - level.clip(low, high)), -MOST_MISFIT, MOST_MISFIT)
+    return float(np.sqrt(np.mean((level - level.clip(low, high)) ** 2)))
+
+
+def _variance_at(plane: PlaneNoise, brightness: Pixels) -> Pixels:
+    if plane.model == "rician":
+        return rician.variance_at(brightness, plane.sigma)
+    return plane.variance_at(brightness)
+
+
+def _keep_noisy(view: PlaneView, noise: Noise) -> Measured:
+    noisy = np.array([noise.opponent or plane.sigma > LEAST_SIGMA for plane in noise.planes], bool)
+    kept = tuple(itertools.compress(noise.planes, noisy))
+    clipping = tuple(itertools.compress(noise.clipping, noisy))
+    return Measured(view.keep(noisy), noise._replace(planes=kept, clipping=clipping))
+
+
+def _tone(view: PlaneView, patches: Planes, reading: Reading, luminance: PlaneNoise) -> Tone | None:
+    lowest, highest = limits(patches)
+    if not view.colour or lowest < 0 or view.offset.any() or reading.chances["bent"] < LEAST_BENT:
+        return None
+    tone = Tone(max(highest, GREY_LEVELS * quantum_of(patches[0])))
+    points = np.array(luminance.by_brightness) / math.sqrt(len(patches))
+    return tone if max(tone.bias(*point) for point in points) > LEAST_BIAS else None
+
+
+def _clipping(noise: Noise, index: int, patches: Planes, blocks: Blocks | None) -> Clipping:
+    """Photon counts, magnitudes and tone curves have floors of their own, and allow for them."""
+    planes = noise.planes if noise.opponent else noise.planes[index : index + 1]
+    if blocks is None or planes[0].model in ("poisson", "rician") or not planes[0].sigma:
+        return ()
+    sigma = math.sqrt(sum(plane.sigma**2 for plane in planes) / len(planes))
+    loudest = max((level for _, level in planes[0].by_brightness), default=0) / planes[0].sigma
+    return tuple(
+        end
+        for end in measure_clipping(patches, blocks, sigma)
+        if end.sigma < 0 or (noise.tone is None and loudest * sigma < PHOTON_RISE * end.sigma)
+    )

@@ -1,0 +1,51 @@
+"""A noise level that varies with position, known on a coarse grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoisecli.image.scene import Box, Planes
+from denoisecli.kernels.noise import scale_about
+
+
+class Field(NamedTuple):
+    """Evens out a plane by dividing its distance from the local mean by the local level.
+
+    Dividing the values themselves would turn the level's slopes into shading.
+    """
+
+    places: tuple[NDArray[np.float64], ...]
+    """Where the grid's points lie along each axis, in pixels."""
+    level: Planes
+    """Relative to the stabiliser's."""
+    mean: Planes
+    """Of the stabilised plane."""
+
+    def forward(self, plane: Planes, box: Box) -> None:
+        self._scale(plane, box, self.mean, divide=True)
+
+    def backward(self, plane: Planes, box: Box) -> None:
+        self._scale(plane, box, self.mean, divide=False)
+
+    def multiply(self, plane: Planes, box: Box) -> None:
+        """By the level, in place."""
+        self._scale(plane, box, np.zeros_like(self.mean), divide=False)
+
+    def _scale(self, plane: Planes, box: Box, centres: Planes, divide: bool) -> None:
+        """Both grids are interpolated linearly. A pixel's value does not depend on the box."""
+        positions = [
+            np.interp(np.arange(axis.start, axis.stop), places, np.arange(len(places)))
+            for axis, places in zip(box, self.places, strict=True)
+        ]
+        near = tuple(slice(int(along[0]), int(along[-1]) + 2) for along in positions)
+        first, *others = (along - int(along[0]) for along in positions)
+        grids = np.array([centres[near], self.level[near]])
+        # The kernel does the first axis, which is what brings the grids to the size of the box.
+        for axis, along in enumerate(others, 2):
+            before = along.astype(np.intp)
+            fraction = (along - before).astype(np.float32).reshape(-1, *[1] * (len(box) - axis))
+            lower, upper = (grids.take(before + step, axis, mode="clip") for step in (0, 1))
+            grids = lower + fraction * (upper - lower)
+        centres, factors = grids.reshape(2, grids.shape[1], -1)
+        scale_about(plane.reshape(len(plane), -1), centres, factors, first, divide)

@@ -1,0 +1,118 @@
+"""What was found out about the noise of a picture, and the steps that make that noise even."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoisecli.image.scene import Planes
+from denoisecli.noise.models.clipping import Clipping
+from denoisecli.noise.models.field import Field
+from denoisecli.noise.models.tone import Tone
+
+MODELS = ("white", "poisson", "rician", "correlated")
+COEFFICIENTS = 8 * 8
+
+
+class Stabiliser(Protocol):
+    """Maps one plane to values whose noise is the same at every brightness, and back."""
+
+    def forward(self, plane: Planes) -> None:
+        """In place."""
+
+    def backward(self, plane: Planes) -> None:
+        """In place, for a denoised plane: from the mean of `forward` to the true value."""
+
+
+class Linear(NamedTuple):
+    """(value - zero) / unit."""
+
+    unit: float
+    zero: float = 0.0
+
+    def forward(self, plane: Planes) -> None:
+        if self.zero:
+            plane -= self.zero
+        plane *= 1 / self.unit
+
+    def backward(self, plane: Planes) -> None:
+        plane *= self.unit
+        if self.zero:
+            plane += self.zero
+
+
+class Line(NamedTuple):
+    """Variance = gain * value + floor."""
+
+    gain: float
+    floor: float
+
+    def at(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self.gain * values + self.floor
+
+
+class PlaneNoise(NamedTuple):
+    """In the units of the plane."""
+
+    model: str
+    sigma: float
+    """The standard deviation: over the whole picture, or for Rician noise before the magnitude."""
+    stabiliser: Stabiliser
+    line: Line | None = None
+    """For Poisson noise."""
+    spectra: NDArray[np.float64] | None = None
+    """(scale, 64): the variance of each coefficient of an 8x8 DCT, after stabilising, with the
+    picture halved `scale` times. None if the noise is white."""
+    by_brightness: tuple[tuple[float, float], ...] = ()
+    """Some values, each with the standard deviation there, where no exact law gives it."""
+    field: Field | None = None
+    """How the level still varies with position, after the stabiliser."""
+
+    def variance_at(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Where the plane has these means, apart from the field. For Rice, before the magnitude."""
+        if self.by_brightness:
+            brightness, sigma = np.transpose(self.by_brightness)
+            return np.asarray(np.interp(values, brightness, sigma**2))
+        return np.maximum((self.line or Line(0, self.sigma**2)).at(values), 0)
+
+    def spectrum(self, scale: int) -> NDArray[np.float64]:
+        """Beyond the scales that were measured, the noise is taken to be white."""
+        if self.spectra is None:
+            return np.full(COEFFICIENTS, 4.0**-scale)
+        if scale < len(self.spectra):
+            return np.asarray(self.spectra[scale])
+        return np.full(COEFFICIENTS, self.spectra[-1, 0] * 4.0 ** (len(self.spectra) - 1 - scale))
+
+
+class Noise(NamedTuple):
+    planes: tuple[PlaneNoise, ...]
+    opponent: bool = False
+    """The planes described are luminance and colour differences, not red, green and blue."""
+    doubt: float = 0.0
+    """From 0 to 1: how far what looks like noise might as well be texture."""
+    tone: Tone | None = None
+    """If a tone curve came after the noise."""
+    margin: float = 1.0
+    """By how much to overstate the noise to a method, because its tails are long."""
+    oversampled: bool = False
+    """Next to none of the picture's detail is as fine as a block."""
+    clipping: tuple[Clipping, ...] = ()
+    """For each stored plane, if the ends of the range are allowed for."""
+
+    @property
+    def model(self) -> str:
+        """The most general of the planes' models."""
+        return max((plane.model for plane in self.planes), key=MODELS.index, default="white")
+
+    @property
+    def has_grain(self) -> bool:
+        return any(plane.spectra is not None for plane in self.planes)
+
+    @property
+    def needs_scales(self) -> bool:
+        """Whether much of the noise, or of the detail, is likely to be wider than a patch."""
+        return self.has_grain or self.oversampled or self.model == "poisson"
+
+
+def white_noise(sigma: float) -> PlaneNoise:
+    return PlaneNoise("white", sigma, Linear(sigma))

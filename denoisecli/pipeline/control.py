@@ -1,0 +1,99 @@
+"""The control step: what was removed must look like the noise that was measured.
+
+Adaptive weights smoothing refuses an estimate that leaves the confidence interval of an earlier
+one. This does the same after any method. The removed part is looked at in three sizes, and where it
+is further from zero than noise could be, it is given back.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoisecli.image.blur import blur, blur_radius, gaussian_taps
+from denoisecli.image.scene import Planes
+from denoisecli.noise.estimate.survey import BLOCK, COSINES
+
+WIDTH = 0.8
+"""Of the smoothing: about that of a point of light. The scales look after what is over twice it."""
+SHARP_CAUTION = 1.6
+"""Single pixels have longer tails than means of several, so their limits are this much higher."""
+LIMITS = (4.0, 5.0)
+"""In standard deviations: nothing is given back below the first, and all beyond the second. Noise
+passes the first at one pixel in 16,000, so a plain threshold there would leave specks."""
+SURROUNDINGS = 5
+"""The width, in pixels, over which the spread of what was removed is taken."""
+ORDINARY = 2.5
+"""In standard deviations. A score counts for no more in that spread, lest a thing hide itself."""
+MOST_UNEVEN = 1.6
+"""A spread more than this many times the model's is of content."""
+MARGIN = 2 * (blur_radius(2 * WIDTH) + SURROUNDINGS)
+"""How far the step looks."""
+
+
+class Control:
+    def __init__(self, spectra: Callable[[int], NDArray[np.float64]], dimensions: int) -> None:
+        """`spectra` gives the (channel, 64) variances of the noise after so many halvings."""
+        self._axes = range(1, dimensions + 1)
+        pixel = spectra(0).mean(1)
+        # Halving has already smoothed, by the variance of a box of that side.
+        widths = (WIDTH, math.sqrt((2 * WIDTH) ** 2 - 1 / 4) / 2)
+        small, large = (
+            pixel * ((spectra(scale) * _response(width) ** 2).sum(1) / pixel) ** (dimensions / 2)
+            for scale, width in enumerate(widths)
+        )
+        sharp = (spectra(0) * (_response(0) - _response(WIDTH)) ** 2).sum(1)
+        # Taking more neighbours into a pixel's mean leaves more of it, but never more than all.
+        sharp = SHARP_CAUTION**2 * (sharp if dimensions <= 2 else pixel)
+        shape = (-1, *[1] * dimensions)
+        self._variances = [x.astype(np.float32).reshape(shape) for x in (sharp, small, large)]
+
+    def give_back(self, removed: Planes, level: Planes | None = None) -> Planes:
+        """Take from `removed` what is not noise. Returns how fully that was done at each pixel.
+
+        `level` is that of the noise at each sample, where it is not even.
+        """
+        tested = removed if level is None else removed / level
+        smoothed = self._smoothed(tested, WIDTH)
+        parts = (tested - smoothed, smoothed, self._smoothed(tested, 2 * WIDTH))
+        sharp, small, large = map(self._excess, parts, self._variances)
+        wide, fine = self._mask(large, 2 * WIDTH), self._mask(np.maximum(sharp, small), WIDTH)
+        # A wide thing comes back smoothed, since the noise on it would show.
+        if wide.any():
+            removed -= wide * blur(removed, WIDTH, self._axes)
+        removed *= 1 - fine
+        shares: Planes = np.maximum(wide, fine)[0]
+        return shares
+
+    def _smoothed(self, removed: Planes, width: float) -> Planes:
+        """Beyond the image nothing was removed. Repeating its border would inflate the noise."""
+        radius, dimensions = blur_radius(width), len(self._axes)
+        padded = np.pad(removed, [(0, 0), *[(radius, radius)] * dimensions])
+        return blur(padded, width, self._axes)[:, *[slice(radius, -radius)] * dimensions]
+
+    def _excess(self, part: Planes, variance: Planes) -> Planes:
+        """From 0 to 1, and one for all channels, so that what comes back has its own colour."""
+        squares = np.square(part)
+        squares /= variance
+        if squares.max() < LIMITS[0] ** 2:
+            return np.zeros_like(squares[:1])
+        # Real noise is never quite as even as its model, so a thing must stand out where it is too.
+        around = blur(np.minimum(squares, ORDINARY**2), SURROUNDINGS, self._axes, reach=2)
+        squares /= around.clip(1, MOST_UNEVEN**2, out=around)
+        excess = np.sqrt(squares.max(0, keepdims=True)) - LIMITS[0]
+        return np.asarray((excess / (LIMITS[1] - LIMITS[0])).clip(0, 1))
+
+    def _mask(self, excess: Planes, width: float) -> Planes:
+        """A thing is wider than the part of it that stands out."""
+        peak = float(gaussian_taps(width).max()) ** len(self._axes)
+        mask: Planes = np.minimum(blur(excess, width, self._axes) / peak, 1)
+        return mask
+
+
+def _response(width: float) -> NDArray[np.float64]:
+    """What each DCT coefficient adds to the middle of a block that is blurred so far."""
+    distances = np.arange(BLOCK) - BLOCK // 2
+    bell = np.exp(-0.5 * (distances / width) ** 2) if width else distances == 0
+    along = (COSINES * bell / bell.sum()).sum(1)
+    return np.outer(along, along).ravel()

@@ -1,0 +1,80 @@
+"""From a filtered box of the scene to stored pixels."""
+
+import numpy as np
+
+from denoisecli.image.scene import Box, Pixels, Planes
+from denoisecli.image.tiles import within
+from denoisecli.noise.models import tone
+from denoisecli.pipeline import control, scales
+from denoisecli.pipeline.request import Request
+from denoisecli.pipeline.stabilise import Stabilised
+
+GIVEN_BACK, NOISE_LEVEL = "given_back", "noise_level"
+MAPS = {
+    NOISE_LEVEL: "The standard deviation of the noise at each place, as measured.",
+    GIVEN_BACK: "Where what was removed did not look like noise, and was put back.",
+}
+
+
+class Finisher:
+    """Fills `pixels`, from any thread. A `plain` run has no control step and no correction."""
+
+    def __init__(
+        self,
+        stabilised: Stabilised,
+        request: Request,
+        coarse: scales.Removed | None,
+        plain: bool,
+        wants_maps: bool,
+    ) -> None:
+        picture = stabilised.view.picture
+        self._stabilised, self._request, self._coarse = stabilised, request, coarse
+        self._scene, self._view = stabilised.scene(), stabilised.view
+        self._control = (
+            None if plain else control.Control(stabilised.scene_spectra, len(picture.shape))
+        )
+        self.pixels: Pixels = np.empty(picture.pixels.shape, picture.pixels.dtype)
+        names = [GIVEN_BACK] if wants_maps and not plain else []
+        self.maps = {name: np.zeros(picture.shape, np.float32) for name in names}
+        margins = (
+            control.MARGIN,
+            scales.MARGIN * (coarse is not None),
+            tone.MARGIN * bool(stabilised.noise.tone),
+        )
+        self.margin = 0 if plain else sum(margins)
+
+    def __call__(self, box: Box, wide: Box, filtered: Planes) -> None:
+        inner = within(box, wide)
+        if self._control:
+            noisy = self._scene.read(wide)
+            removed = scales.recompose(noisy - filtered, wide, self._coarse)
+            # The variance of a count is its mean, and a lone photon is no surprise.
+            level = np.sqrt(np.maximum(filtered, 0) + 1) if self._scene.counts else None
+            shares = self._control.give_back(removed, level)
+            if self.maps:
+                self.maps[GIVEN_BACK][box] = shares[inner]
+            filtered = noisy - removed
+        planes = self._stabilised.restore(filtered, wide)
+        if self._control:
+            self._unbias(planes, wide)
+        change = planes[:, *inner] - self._view.read_with_holes(box)
+        self._weaken(change)
+        self._view.write(self.pixels, box, change)
+
+    def _unbias(self, planes: Planes, box: Box) -> None:
+        noise = self._stabilised.noise
+        if noise.tone:
+            noise.tone.restore(planes, self._view.read(box))
+        for plane, ends in zip(planes, noise.clipping, strict=False):
+            for end in ends:
+                end.restore(plane)
+
+    def _weaken(self, change: Planes) -> None:
+        """Below 1, keep a share of the change: a method told of too little noise leaves specks."""
+        strength, chroma = self._request.strength, self._request.chroma
+        if chroma < 1 and self._view.colour:
+            grey = np.nan_to_num(change).mean(0)
+            change *= chroma
+            change += (1 - chroma) * grey
+        if strength < 1:
+            change *= strength

@@ -1,0 +1,86 @@
+"""Running the method on smaller copies of the scene, for what is wider than its patches.
+
+Each size is denoised by itself. The finer result then takes its lowest frequencies from the coarser
+one, but not those near the coarser one's limit, where that rings. See Facciolo, Pierazzo and Morel,
+"Conservative scale recomposition for multiscale denoising".
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoisecli.image.blur import blur, blur_radius
+from denoisecli.image.resample import double, halve
+from denoisecli.image.scene import Box, Planes, Scene
+from denoisecli.image.tiles import Filter, grid, within
+from denoisecli.pipeline.filtering import filter_tiles
+from denoisecli.pipeline.stabilise import Scaling
+from denoisecli.runtime.workers import Workers
+
+COARSEST = 3
+"""Halvings. A fourth gained nothing on real noise."""
+SHORTEST_SIDE = 24
+"""Three patches. A smaller copy gives a method too little to compare."""
+HANDOVER = 0.7
+"""The width of the blur, in coarse pixels, that picks the frequencies to take. Between 0.5 and 0.8
+it hardly matters: photographs like less, and micrographs more."""
+MARGIN = 2 * (blur_radius(HANDOVER) + 1)
+"""How far, in fine pixels, the recomposition looks."""
+REDUCED_SIDE = 512
+SPATIAL = range(1, 3)
+
+Removed = NDArray[Any]
+"""What was taken from a whole scene. It is of the size of the noise, so float16 holds it."""
+
+
+def remove_coarse_noise(
+    scene: Scene,
+    scaling_at: Callable[[int], Scaling],
+    prepare: Callable[[Scene, Workers], Filter],
+    workers: Workers,
+    scale: int = 1,
+) -> Removed | None:
+    """What this scale and all coarser ones remove, at half the scene's size and in its units."""
+    if scale > COARSEST or len(scene.shape) != 2 or min(scene.shape) < 2 * SHORTEST_SIDE:
+        return None
+    scaling = scaling_at(scale)
+    gain = scaling_at(scale - 1).sigma / scaling.sigma
+    planes = _halved(scene, workers)
+    planes *= gain
+    reduced = scene._replace(
+        shape=planes.shape[1:], read=lambda box: planes[:, *box].copy(), spectrum=scaling.spectrum
+    )
+    coarser = remove_coarse_noise(reduced, scaling_at, prepare, workers, scale + 1)
+    result, most = np.empty(planes.shape, np.float16), float(np.finfo(np.float16).max)
+
+    def finish(box: Box, wide: Box, filtered: Planes) -> None:
+        removed = recompose(planes[:, *wide] - filtered, wide, coarser)
+        result[:, *box] = (removed[:, *within(box, wide)] / gain).clip(-most, most)
+
+    filter_tiles(reduced, prepare(reduced, workers), finish, MARGIN, workers)
+    return result
+
+
+def recompose(removed: Planes, box: Box, coarser: Removed | None) -> Planes:
+    """In place: what was removed from a box, with its lowest frequencies from the coarser scale."""
+    if coarser is not None:
+        difference = coarser[:, *_halved_box(box)] - halve(removed, SPATIAL)
+        change = double(blur(difference, HANDOVER, SPATIAL), SPATIAL)
+        removed += change[:, : removed.shape[1], : removed.shape[2]]
+    return removed
+
+
+def _halved_box(box: Box) -> Box:
+    return tuple(slice(axis.start // 2, -(-axis.stop // 2)) for axis in box)
+
+
+def _halved(scene: Scene, workers: Workers) -> Planes:
+    planes = np.empty((scene.channels, *(-(-length // 2) for length in scene.shape)), np.float32)
+
+    def halve_box(box: Box) -> None:
+        planes[:, *_halved_box(box)] = halve(scene.read(box), SPATIAL)
+
+    workers.map(halve_box, grid(scene.shape, REDUCED_SIDE, alignment=2))
+    return planes

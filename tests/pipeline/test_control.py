@@ -1,0 +1,55 @@
+"""The control step, alone and behind the methods."""
+
+import numpy as np
+import pytest
+
+from benchmarks import field_cases
+from benchmarks.data import add_noise
+from denoisecli import denoise
+from denoisecli.image.picture import Picture
+from denoisecli.methods.catalogue import METHOD_NAMES
+from denoisecli.pipeline.control import Control
+from denoisecli.pipeline.request import make_request
+from denoisecli.pipeline.steps import denoise_picture
+from denoisecli.runtime.workers import Workers
+from tests.support import photograph
+
+
+def white(dimensions, channels=1):
+    return Control(lambda scale: np.full((channels, 64), 4.0**-scale), dimensions)
+
+
+@pytest.mark.parametrize("shape", [(1, 200000), (3, 300, 300), (1, 50, 50, 50)])
+def test_noise_alone_is_not_given_back(shape):
+    noise = add_noise(np.zeros(shape), 1).astype(np.float32)
+    removed = noise.copy()
+    white(len(shape) - 1, shape[0]).give_back(removed)
+    inner = (slice(None), *[slice(4, -4)] * (len(shape) - 1))
+    assert np.mean(np.abs(removed - noise)[inner] > 1) < 2e-4
+
+
+def test_a_spot_in_one_channel_is_given_back_in_all():
+    removed = add_noise(np.zeros((3, 40, 40)), 1).astype(np.float32)
+    removed[1, 19:22, 19:22] += 4
+    shares = white(2, 3).give_back(removed)
+    assert shares[20, 20] == 1
+    assert not removed[:, 20, 20].any()
+    assert not shares[:8].any()
+
+
+@pytest.mark.parametrize("method", METHOD_NAMES)
+def test_every_method_keeps_the_stars(method):
+    kept, sky = field_cases.stars(lambda x: denoise(x, method, preset="fast", channel_axis=-1))
+    assert kept > 0.9
+    assert sky < 0.5
+
+
+def test_the_maps_show_the_level_and_what_was_given_back():
+    sigma = np.linspace(5, 20, 224)[:, None]
+    noisy = photograph(224, 224) + sigma * add_noise(np.zeros((224, 224)), 1)
+    noisy[160:163, 40:43] += 90
+    request = make_request("ssh", detail=False, residual=False, lambda_=(50,), alpha=1e-12)
+    maps = denoise_picture(Picture(noisy[..., None]), request, Workers(1), wants_maps=True).maps
+    assert maps["noise_level"][20:-20:20].mean(1) == pytest.approx(sigma[20:-20:20, 0], rel=0.15)
+    assert maps["given_back"][161, 41] > 0.9
+    assert maps["given_back"][190:, :80].mean() < 0.01

@@ -1,0 +1,1 @@
+"""Fits the noise estimator to made-up noise. `make estimator` runs it."""
