@@ -9,6 +9,7 @@ from denoisecli.errors import UsageError
 from denoisecli.image.picture import Picture
 from denoisecli.methods.catalogue import load_method
 from denoisecli.methods.options import Option
+from denoisecli.pipeline.mask import make_mask
 from denoisecli.pipeline.request import make_request, require_dimensions
 from denoisecli.pipeline.steps import denoise_picture
 from denoisecli.runtime.workers import Workers
@@ -24,6 +25,8 @@ def denoise(
     channel_axis: int | None = None,
     preset: str = "default",
     threads: int | None = None,
+    mask: ArrayLike | None = None,
+    keep_scale: bool = True,
     **options: Any,
 ) -> NDArray[Any]:
     """Return a denoised copy of `array`, of the same shape and type.
@@ -37,8 +40,12 @@ def denoise(
         channel_axis: The axis of the channels, if any. Three are taken as RGB. Leave alpha out.
         preset: "fast", "default", "best", or "paper" for the method as published.
         threads: Defaults to the cores that this process may use. Never changes the result.
-        **options: `noise`, `strength`, `chroma` and the method's own options, named as on the
-            command line: `max_radius` for --max-radius, `lambda_` for --lambda.
+        mask: Where, and how strongly, to denoise: from 0 to 1, or to the top of uint8 or uint16.
+            It has the spatial shape, or for a volume that of one slice.
+        keep_scale: Makes no difference, since the result is always in the array's own units. Pass
+            floats to get values that are not rounded.
+        **options: `noise`, `strength`, `chroma`, `hot_pixels`, `stripes` and the method's own,
+            named as on the command line: `max_radius` for --max-radius, `lambda_` for --lambda.
 
     Raises:
         ValueError: An argument is wrong.
@@ -53,10 +60,12 @@ def denoise(
     require_dimensions(request, pixels.ndim - 1)
     if source.size == 0:
         return source.copy()
+    picture = Picture(pixels, rgb=pixels.shape[-1] == 3)
+    where = None if mask is None else make_mask(mask)
+    if where is not None and where.values.shape not in (picture.shape, picture.shape[-2:]):
+        raise UsageError(f"the mask has the shape {where.values.shape}, not {picture.shape}")
     with Workers(None if threads is None else _THREADS.convert(threads)) as workers:
-        result = denoise_picture(
-            Picture(pixels, rgb=pixels.shape[-1] == 3), request, workers
-        ).pixels
+        result = denoise_picture(picture, request, workers, mask=where).pixels
     if channel_axis is None:
         return result[..., 0]
     return np.ascontiguousarray(np.moveaxis(result, -1, channel_axis))

@@ -9,8 +9,10 @@ import imageio.v3 as iio
 import numpy as np
 
 from denoisecli import denoise
+from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Scene
 from denoisecli.methods.catalogue import load_method
+from denoisecli.pipeline.steps import estimate_noise
 from denoisecli.runtime.workers import Workers
 
 COMMAND = [sys.executable, "-m", "denoisecli"]
@@ -20,6 +22,17 @@ def run(*arguments, stdin=None, timeout=120, **keywords):
     """Run the real command. Its output comes back as bytes."""
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, input=stdin, capture_output=True, timeout=timeout, **keywords)
+
+
+def quick(image, method="auto", **options):
+    """With the fast preset. Three axes are colour."""
+    axis = -1 if image.ndim == 3 else None
+    return denoise(image, method, preset="fast", channel_axis=axis, threads=1, **options)
+
+
+def estimate(image, kind="auto"):
+    """What `denoise estimate` says of a grey picture."""
+    return estimate_noise(Picture(image[..., None]), Workers(1), kind)
 
 
 def drawing(height=96, width=96):
@@ -42,12 +55,16 @@ def photograph(height=96, width=96, colour=False):
     return np.stack([grey + 20 * np.sin(y / 19), grey, 0.7 * grey + 30], axis=-1)
 
 
-@functools.cache
 def sample_photograph(name):
     """A real photograph in grey, to add noise to: one of the samples, denoised."""
+    return sample_in_colour(name).mean(-1)
+
+
+@functools.cache
+def sample_in_colour(name):
     noisy = np.atleast_3d(iio.imread(Path(__file__).parents[1] / "sample_images" / name))
-    sigma = {"camera.pgm": 20, "cat.png": 18}[name]
-    return denoise(noisy * 1.0, "bm3d", sigma=sigma, channel_axis=-1).mean(-1)
+    sigma = {"camera.pgm": 20, "cat.png": 18, "astronaut.jpg": 14}[name]
+    return denoise(noisy * 1.0, "bm3d", sigma=sigma, channel_axis=-1)
 
 
 def scene_of(planes, **fields):

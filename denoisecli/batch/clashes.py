@@ -16,10 +16,14 @@ Identity: TypeAlias = int
 
 
 def without_clashes(
-    plan: Plan, in_place: bool, map_suffixes: Collection[str], report: str | None
+    plan: Plan,
+    in_place: bool,
+    map_suffixes: Collection[str],
+    report: str | None,
+    mask: str | None = None,
 ) -> Plan:
     """The plan with repeats dropped. Raises UsageError for a clash."""
-    claims = _Claims(job.source for job in plan.jobs)
+    claims = _Claims((job.source for job in plan.jobs), mask)
     jobs = []
     for job in plan.jobs:
         if not claims.is_repeat(job):
@@ -41,7 +45,8 @@ def refuse_replacing(sources: Iterable[str], dest: str) -> None:
 class _Claims:
     """The paths to be written, and on whose behalf."""
 
-    def __init__(self, sources: Iterable[str]) -> None:
+    def __init__(self, sources: Iterable[str], mask: str | None = None) -> None:
+        self._mask = mask and _identity(mask, STDIN)
         self._sources = {key: path for path in sources if (key := _identity(path, STDIN))}
         self._owners: dict[str, str] = {}
         self._real_folder = functools.cache(os.path.realpath)
@@ -52,7 +57,10 @@ class _Claims:
         return owner is not None and self._resolve(owner) == self._resolve(job.source)
 
     def claim(self, path: str, owner: str, may_be_source: bool = False) -> None:
-        source = self._sources.get(_identity(path, STDOUT))
+        identity = _identity(path, STDOUT)
+        if identity and identity == self._mask:
+            raise UsageError(f"writing {path} would replace the mask")
+        source = self._sources.get(identity)
         if source is not None and not may_be_source:
             raise UsageError(f"writing {path} would replace the source {source}")
         resolved = self._resolve(path)

@@ -52,6 +52,7 @@ def produce(
         volume=recipe.volume,
         max_pixels=recipe.max_pixels,
         wants_maps=recipe.wants_maps,
+        mask=recipe.mask,
         progress=progress,
     )
 

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats import Encoding
 from denoisecli.pipeline.files import PageOutcome
+from denoisecli.pipeline.mask import Mask
 from denoisecli.pipeline.request import Request
 
 
@@ -20,6 +21,7 @@ class Recipe(NamedTuple):
     wants_maps: bool = False
     replace: bool = True
     """An existing destination may be replaced."""
+    mask: Mask | None = None
 
 
 class Job(NamedTuple):

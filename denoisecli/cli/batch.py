@@ -10,9 +10,17 @@ from denoisecli.batch.bystanders import (
     refuse_report_over_image,
 )
 from denoisecli.batch.clashes import without_clashes
-from denoisecli.batch.endpoints import STDERR, STDIN, STDOUT, is_stream, refuse_terminal
+from denoisecli.batch.endpoints import (
+    STANDARD,
+    STDERR,
+    STDIN,
+    STDOUT,
+    is_stream,
+    read_source,
+    refuse_terminal,
+)
 from denoisecli.batch.interrupts import on_interrupt
-from denoisecli.batch.job import Job, Observer, Recipe, Result, Status
+from denoisecli.batch.job import Job, Observer, Recipe, Result, Status, cause_of
 from denoisecli.batch.local import run_locally
 from denoisecli.batch.plan import (
     Layout,
@@ -25,10 +33,12 @@ from denoisecli.batch.plan import (
 from denoisecli.batch.resuming import moment_of, skip_changed, time_to_resume_from
 from denoisecli.cli.journal import Journal, Verbosity
 from denoisecli.cli.messages import say_warning
-from denoisecli.errors import UsageError
+from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats import Encoding, check_encoding
 from denoisecli.methods.options import flag_for
 from denoisecli.pipeline.files import map_suffixes
+from denoisecli.pipeline.mask import Mask
+from denoisecli.pipeline.mask_file import read_mask
 from denoisecli.pipeline.request import Request, require_dimensions
 
 _EXCLUSIVE = (
@@ -45,9 +55,11 @@ class Choices(NamedTuple):
 
     paths: tuple[str, ...]
     volume: bool
+    mask: str | None
     format: str | None
     quality: int | None
     depth: str | None
+    keep_scale: bool
     strip: bool
     save_maps: str | None
     recursive: bool
@@ -119,7 +131,9 @@ def _layout(choices: Choices) -> Layout:
 def _recipe(request: Request, choices: Choices, layout: Layout) -> Recipe:
     if choices.volume:
         require_dimensions(request, 3)
-    encoding = Encoding(format_for(layout), choices.quality, choices.depth, choices.strip)
+    encoding = Encoding(
+        format_for(layout), choices.quality, choices.depth, choices.strip, choices.keep_scale
+    )
     check_encoding(encoding)
     return Recipe(
         request,
@@ -128,7 +142,17 @@ def _recipe(request: Request, choices: Choices, layout: Layout) -> Recipe:
         choices.max_pixels,
         wants_maps=choices.save_maps is not None,
         replace=not choices.no_clobber,
+        mask=None if choices.mask is None else _mask(choices.mask, choices.max_pixels),
     )
+
+
+def _mask(path: str, max_pixels: int) -> Mask:
+    if path == STANDARD:
+        raise UsageError("--mask needs a file, not standard input")
+    try:
+        return read_mask(read_source(path), max_pixels)
+    except (ImageError, UsageError, OSError) as error:
+        raise UsageError(f"--mask {path}: {cause_of(error)}") from error
 
 
 def _check_streams(choices: Choices, layout: Layout) -> None:
@@ -143,7 +167,9 @@ def _check_streams(choices: Choices, layout: Layout) -> None:
 
 def _plan(request: Request, choices: Choices, layout: Layout) -> Plan:
     suffixes = map_suffixes(request) if layout.maps else ()
-    plan = without_clashes(make_plan(layout), choices.in_place, suffixes, choices.report)
+    plan = without_clashes(
+        make_plan(layout), choices.in_place, suffixes, choices.report, choices.mask
+    )
     if choices.update or choices.no_clobber:
         plan = skip_existing(plan, only_if_fresh=choices.update)
     if choices.unchanged_since is not None:

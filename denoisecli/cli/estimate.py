@@ -12,13 +12,22 @@ from denoisecli.batch.walk import Found, find_images
 from denoisecli.cli.messages import printable, say_error
 from denoisecli.cli.parameters import common_option, flag, max_pixels_option, threads_option
 from denoisecli.errors import ImageError
-from denoisecli.noise.estimate.measure import measure
-from denoisecli.noise.report import describe, verdict
-from denoisecli.pipeline.repeats import find_repeats
+from denoisecli.noise.report import remarks
+from denoisecli.pipeline.steps import estimate_noise
 from denoisecli.runtime.workers import Workers
 
 HEADER = ("file", "model", "sigma", "details")
-DETAILS = ("gain", "offset", "read_noise", "luma", "chroma", "correlation", "by_position")
+DETAILS = (
+    "gain",
+    "offset",
+    "read_noise",
+    "looks",
+    "coils",
+    "luma",
+    "chroma",
+    "correlation",
+    "by_position",
+)
 
 
 class Estimate(NamedTuple):
@@ -87,13 +96,11 @@ def _files(sources: tuple[str, ...], recursive: bool) -> Iterator[Found]:
 def _estimate(
     path: str, kind: str, volume: bool, max_pixels: int, workers: Workers
 ) -> list[Estimate]:
-    from denoisecli.pipeline.files import (
-        read_pictures,
-    )  # The codecs are slow to load, and --help needs none.
+    # The codecs are slow to load, and --help needs none.
+    from denoisecli.pipeline.files import read_pictures
 
     pictures = read_pictures(read_source(path), volume=volume, max_pixels=max_pixels)
-    pictures = [find_repeats(picture).picture for picture in pictures]
-    reports = workers.map(lambda picture: describe(*measure(picture, workers, kind)), pictures)
+    reports = workers.map(lambda picture: estimate_noise(picture, workers, kind), pictures)
     return [Estimate(path, page, len(reports), noise) for page, noise in enumerate(reports, 1)]
 
 
@@ -108,7 +115,7 @@ def _as_row(estimate: Estimate) -> tuple[str, ...]:
         name if estimate.pages == 1 else f"{name} [{estimate.page}]",
         noise["model"],
         _numbers(noise["sigma"]),
-        "; ".join(filter(None, [*details, verdict(noise)])),
+        "; ".join([*details, *remarks(noise)]),
     )
 
 

@@ -16,9 +16,15 @@ from denoisecli.cli.messages import printable, say, say_warning
 from denoisecli.cli.parameters import as_arguments, as_text
 from denoisecli.cli.progress import Progress
 from denoisecli.methods.catalogue import load_method
-from denoisecli.noise.report import verdict
+from denoisecli.noise.report import remarks
 from denoisecli.pipeline.files import PageOutcome
 from denoisecli.pipeline.request import Request
+
+_UNLISTED = (
+    "model", "by_brightness", "doubt", "left_alone", "mosaic", "amplitude", "hot_pixels", "mended",
+    "few_counts",
+)  # fmt: skip
+"""Fields of the noise that are too long to list, or that the remarks put in words."""
 
 
 class Verbosity(IntEnum):
@@ -117,9 +123,8 @@ def _details(result: Result, request: Request) -> Iterator[str]:
 
 
 def describe_noise(noise: dict[str, Any]) -> str:
-    unsaid = ("model", "by_brightness", "doubt", "left_alone")
-    levels = [f"{name} {_rounded(value)}" for name, value in noise.items() if name not in unsaid]
-    return "; ".join(filter(None, [f"noise: {noise.get('model')}", *levels, verdict(noise)]))
+    levels = [f"{name} {_rounded(value)}" for name, value in noise.items() if name not in _UNLISTED]
+    return "; ".join([f"noise: {noise.get('model')}", *levels, *remarks(noise)])
 
 
 def _rounded(value: Any) -> str:

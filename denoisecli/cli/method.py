@@ -74,6 +74,12 @@ def shared_sections() -> dict[str, list[click.Option]]:
         "Denoising": [
             *(common_option(option.name) for option in COMMON_OPTIONS),
             flag("--volume", help="Treat a stack as one 3-D volume instead of separate images."),
+            click.Option(
+                ["--mask"],
+                type=click.Path(),
+                metavar="FILE",
+                help="Denoise where this image is white, leave black as it is, and blend between.",
+            ),
         ],
         "Output": _output_options(),
         "Batches": _batch_options(),
@@ -93,6 +99,10 @@ def _output_options() -> list[click.Option]:
         ),
         click_option(quality, "default: the source's"),
         click_option(depth, "default: the source's"),
+        flag(
+            "--keep-scale",
+            help="With --depth, keep the numbers instead of stretching them to the new range.",
+        ),
         flag("--strip", help="Leave out the metadata."),
         click.Option(
             ["--save-maps"],

@@ -41,8 +41,10 @@ def click_option(option: Option, default: str = "") -> click.Option:
 
 
 def common_option(name: str) -> click.Option:
-    """One of --sigma, --noise, --strength, --chroma and --preset."""
+    """One of those that every method has."""
     option = next(option for option in COMMON_OPTIONS if option.name == name)
+    if option.kind is bool:
+        return flag(option.flag, help=option.help)
     default = {"preset": "default", **Request._field_defaults}[name]
     return click_option(option, "" if default is None else f"default: {as_text(default)}")
 

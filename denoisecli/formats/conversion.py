@@ -52,6 +52,8 @@ class Conversion:
         kind = self._sample_type(page)
         if "float32" in (kind, DEPTHS.get(self.encoding.depth or "")):
             return True
+        if self.encoding.keep_scale:
+            return False
         return kind is not None and has_scale(page) and type_scale(kind).white > page.white
 
     def apply(self, document: Document) -> Document:
@@ -118,7 +120,9 @@ class Conversion:
         return changed
 
     def _find_stretch(self, pages: list[Page], warnings: list[str]) -> Scale | None:
-        """The range to spread over an integer depth, where clipping would leave little to see."""
+        """The range to spread over the new depth, where it is not the source type's own."""
+        if self.encoding.keep_scale:
+            return type_scale(DEPTHS[str(self.encoding.depth)])
         first = self._source_pages[0]
         kind = self._sample_type(first) if self.encoding.depth in ("8", "16") else None
         if kind is None or any(

@@ -16,6 +16,8 @@ class Encoding(NamedTuple):
     quality: int | None = None
     depth: str | None = None
     strip: bool = False
+    keep_scale: bool = False
+    """A new depth holds the same numbers, instead of the same brightness."""
 
 
 def check_encoding(encoding: Encoding) -> None:
@@ -24,6 +26,8 @@ def check_encoding(encoding: Encoding) -> None:
         raise UsageError(f"--quality must be a whole number from 1 to 100, not {encoding.quality}")
     if encoding.depth is not None and encoding.depth not in DEPTHS:
         raise UsageError(f"--depth must be one of {', '.join(DEPTHS)}, not {encoding.depth!r}")
+    if encoding.keep_scale and encoding.depth is None:
+        raise UsageError("--keep-scale needs --depth")
     if encoding.format is None:
         return
     if encoding.format not in BY_EXTENSION:

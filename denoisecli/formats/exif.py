@@ -89,3 +89,8 @@ def upright(samples: Pixels, orientation: int) -> Pixels:
     rows = -1 if orientation in (3, 4, 7, 8) else 1
     columns = -1 if orientation in (2, 3, 6, 7) else 1
     return samples[::rows, ::columns]
+
+
+def as_stored(samples: Pixels, orientation: int) -> Pixels:
+    """The reverse of `upright`. Only the quarter turns are not their own."""
+    return upright(samples, {6: 8, 8: 6}.get(orientation, orientation))

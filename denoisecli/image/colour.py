@@ -10,6 +10,10 @@ from denoisecli.kernels.noise import mix_three
 def opponent_basis(grey: NDArray[np.float64]) -> NDArray[np.float64]:
     """An orthonormal matrix whose first row points along `grey`, where most detail lies."""
     luminance = grey / np.sqrt(grey @ grey)
+    if len(grey) == 4:
+        # The sites of a mosaic: the rows of a quaternion's matrix are orthonormal.
+        a, b, c, d = luminance
+        return np.array([luminance, (b, -a, d, -c), (c, -d, -a, b), (d, c, -b, -a)])
     red, green, blue = luminance
     across = np.hypot(red, blue)
     red_blue = np.array([blue, 0, -red]) / across
@@ -21,5 +25,9 @@ OPPONENT = opponent_basis(np.ones(3))
 
 
 def mix(planes: Planes, matrix: NDArray[np.float64]) -> None:
-    """Multiply three contiguous planes by a matrix, in place."""
-    mix_three(planes.reshape(3, -1), np.ascontiguousarray(matrix, np.float32))
+    """Multiply contiguous planes by a matrix, in place."""
+    factors = np.ascontiguousarray(matrix, np.float32)
+    if len(planes) == 3:
+        mix_three(planes.reshape(3, -1), factors)
+    else:
+        planes[:] = [sum(map(np.multiply, row, planes)) for row in factors]

@@ -18,6 +18,10 @@ class Picture(NamedTuple):
     limits: tuple[float, float] | None = None
     """The range that samples may take, where narrower than their type's."""
     spacing: tuple[float, ...] | None = None
+    scan: bool = False
+    """It comes from a format for medical scans."""
+    mosaic: bool = False
+    """The four channels are the sites of a colour mosaic."""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -9,6 +9,9 @@ import numpy as np
 
 from denoisecli.image.scene import Box, Planes, Scene
 
+SCANNED_AT_ONCE = 2**20
+"""Pixels. It bounds the memory of a scan."""
+
 
 class Tile(NamedTuple):
     planes: Planes
@@ -62,6 +65,11 @@ def grid(shape: tuple[int, ...], tile_size: int | tuple[int, ...], alignment: in
         step = math.ceil(length / math.ceil(length / longest) / alignment) * alignment
         axes.append([slice(start, min(start + step, length)) for start in range(0, length, step)])
     return list(itertools.product(*axes))
+
+
+def bounded_boxes(shape: tuple[int, ...]) -> list[Box]:
+    """For a pass over a whole picture that must not copy it whole."""
+    return grid(shape, round(SCANNED_AT_ONCE ** (1 / len(shape))))
 
 
 def widened(box: Box, margin: int, shape: tuple[int, ...]) -> Box:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from denoisecli.image.picture import Picture
 from denoisecli.image.resample import fill_holes
+from denoisecli.image.rounding import dither
 from denoisecli.image.scene import Box, Pixels, Planes
 
 SURVEYED = 4096
@@ -36,6 +37,11 @@ class PlaneView(NamedTuple):
     def colour(self) -> bool:
         """The planes are red, green and blue, in one unit."""
         return self.picture.rgb and len(self.channels) == 3 and len(set(self.unit)) == 1
+
+    @property
+    def shares_detail(self) -> bool:
+        """The planes show one scene in different colours."""
+        return self.colour or (self.picture.mosaic and len(self.channels) == 4)
 
     def keep(self, planes: NDArray[np.bool_]) -> Self:
         """The same view with only the marked planes."""
@@ -80,7 +86,7 @@ class PlaneView(NamedTuple):
                 fill_holes(plane)
         return planes
 
-    def write(self, result: Pixels, box: Box, change: Planes) -> None:
+    def write(self, result: Pixels, box: Box, change: Planes, keep_sums: bool = False) -> None:
         """Store the picture plus a change to its planes. Where that is NaN, nothing changes.
 
         Adding a change to the stored values keeps the digits that float32 cannot hold.
@@ -95,7 +101,7 @@ class PlaneView(NamedTuple):
             with np.errstate(all="ignore"):
                 values = np.multiply(change[index], self.unit[index], dtype=self.unit.dtype)
                 if stored.dtype.kind != "f":
-                    np.rint(values, out=values)
+                    np.rint(values + dither(box) if keep_sums else values, out=values)
                 values += stored
                 np.copyto(target, _clipped(values, self.picture), casting="unsafe")
             if math.isnan(change[index].min()):
@@ -110,7 +116,7 @@ class PlaneView(NamedTuple):
 
 def open_view(picture: Picture, sample: Pixels, visible: NDArray[np.bool_] | None) -> PlaneView:
     """Choose offsets, units and the bounds of real data from a sample of the pixels."""
-    working = _working_type(sample.dtype)
+    working = working_type(sample.dtype)
     values = sample.reshape(-1, picture.channels) if visible is None else sample[visible]
     # An odd step does not keep to the same columns of the sample's patches.
     values = values[:: len(values) // SURVEYED | 1]
@@ -122,11 +128,13 @@ def open_view(picture: Picture, sample: Pixels, visible: NDArray[np.bool_] | Non
         first, last = np.array(ranges, exact).T
         half_spread = last / 2 - first / 2
         size = np.where(half_spread > 0, half_spread, np.abs(first) + (first == 0))
-        if picture.rgb and size.max() < ABSURD * size.min():
+        if (picture.rgb or picture.mosaic) and size.max() < ABSURD * size.min():
             size[:] = size.max()
         unit = np.maximum(size, np.finfo(working).tiny * 4).astype(working)
         # Zero stays zero unless that would waste digits, as methods are published without offset.
         offset = np.where(np.abs(first) > 32 * size, first - size, 0).astype(working)
+        if picture.mosaic:
+            offset[:] = offset.min()
         bounded = (half_spread > 0) & (sample.dtype.kind in "if" or sample.dtype.itemsize > 2)
         reach = np.where(bounded, 2 * ABSURD, 1e12)
         low, high = (first - offset) / unit - reach, (last - offset) / unit + reach
@@ -145,7 +153,7 @@ def type_range(dtype: np.dtype[Any]) -> tuple[Any, Any]:
     return limits.min, limits.max
 
 
-def _working_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def working_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """The narrowest float that holds every stored value."""
     if dtype.kind in "iu" and dtype.itemsize == 8:
         return np.dtype(np.longdouble)

@@ -8,14 +8,15 @@ import numpy as np
 
 from denoisecli.image.colour import OPPONENT
 from denoisecli.image.scene import Pixels, Planes
-from denoisecli.image.tiles import grid
+from denoisecli.image.tiles import bounded_boxes
 from denoisecli.image.view import PlaneView
-from denoisecli.noise.estimate.sample import SCANNED_AT_ONCE
 from denoisecli.noise.estimate.survey import BLOCK
 from denoisecli.noise.models.model import Line, Noise, PlaneNoise
 
 WORTH_SAYING = 0.1
 """Less doubt than this changes no level visibly."""
+FEW_STEPS = 3
+"""Under noise of fewer steps than this, rounding is about as large as the error that is left."""
 EXTREMES = 0.05
 """The share of the picture, at each end, that the range of levels by position leaves out."""
 
@@ -25,7 +26,7 @@ def level_map(view: PlaneView, noise: Noise, result: Pixels) -> Planes:
     levels, first = np.empty(view.picture.shape, np.float32), noise.planes[0]
     # The luminance is the sum of the channels over root 3; give it as their mean.
     root = math.sqrt(len(noise.planes)) if noise.opponent else 1
-    for box in grid(levels.shape, round(SCANNED_AT_ONCE ** (1 / levels.ndim))):
+    for box in bounded_boxes(levels.shape):
         planes = view.convert(result[box], None)
         level = np.sqrt(first.variance_at(planes.sum(0) / root if noise.opponent else planes[0]))
         level = np.ascontiguousarray(level, np.float32)
@@ -48,25 +49,60 @@ def describe(view: PlaneView, noise: Noise) -> dict[str, Any]:
         columns = zip(*map(_photon_levels, noise.planes, units, offsets), strict=True)
         for name, values in zip(("gain", "offset", "read_noise"), columns, strict=True):
             report[name] = _by_channel(view, values)
+        report["few_counts"] = rounding_loses_light(view, noise)
+    if noise.model == "rician":
+        report["coils"] = _by_channel(view, (plane.coils for plane in noise.planes))
+        if noise.planes[0].spectra is not None:
+            report["correlation"] = _rounded(_neighbour_correlation(noise.planes[0]))
+        if noise.planes[0].field:
+            report["by_position"] = _spread(noise.planes[0])
+    if noise.speckles:
+        report["looks"] = _by_channel(view, (kind.looks for kind in noise.speckles))
+        report["amplitude"] = noise.speckles[0].power == 2
     if noise.model == "correlated":
         report.update(_correlated_levels(view, noise))
-    return {**report, "doubt": round(noise.doubt, 2), "left_alone": not noise.planes}
+    verdicts = {"doubt": round(noise.doubt, 2), "left_alone": not noise.planes}
+    return {**report, **verdicts, "mosaic": view.picture.mosaic}
 
 
-def verdict(report: dict[str, Any]) -> str:
-    """In words, if less is done than might be expected."""
+def rounding_loses_light(view: PlaneView, noise: Noise) -> bool:
+    """Whether whole numbers are too coarse for the means of these photon counts."""
+    if noise.model != "poisson" or view.picture.pixels.dtype.kind == "f":
+        return False
+    planes = zip(noise.planes, view.unit, strict=True)
+    return any(_darkest_sigma(plane) * unit < FEW_STEPS for plane, unit in planes)
+
+
+def _darkest_sigma(plane: PlaneNoise) -> float:
+    """At one photon, or where the picture has less than that, at its mean."""
+    gain, floor = plane.line or Line(0, plane.sigma**2)
+    return min(plane.sigma, math.sqrt(gain**2 + max(floor, 0)))
+
+
+def remarks(report: dict[str, Any]) -> list[str]:
+    """In words, what the levels do not say."""
+    doubtful, said = report["doubt"] >= WORTH_SAYING, []
+    if "amplitude" in report:
+        said.append("amplitudes" if report["amplitude"] else "intensities")
+    if report["mosaic"]:
+        said.append("a colour mosaic")
     if report["left_alone"]:
-        reason = (
-            "texture cannot be told from noise" if report["doubt"] >= WORTH_SAYING else "no noise"
-        )
-        return f"left alone: {reason}"
-    if report["doubt"] >= WORTH_SAYING:
-        return f"doubt {report['doubt']:g}: it may be texture, so less is removed"
-    return ""
+        said.append(f"left alone: {'texture cannot be told from' if doubtful else 'no'} noise")
+    elif doubtful:
+        said.append(f"doubt {report['doubt']:g}: it may be texture, so less is removed")
+    if report.get("hot_pixels"):
+        said.append(f"about {report['hot_pixels']} hot or dead pixels, which --hot-pixels mends")
+    if "mended" in report:
+        said.append(f"{report['mended']} hot or dead pixels mended")
+    if report.get("few_counts"):
+        said.append("rounding loses much of the gain, so try --depth float --keep-scale")
+    return said
 
 
 def _by_channel(view: PlaneView, values: Iterable[float]) -> list[float]:
     known = dict(zip(view.channels, values, strict=True))
+    if view.picture.mosaic:
+        return [_rounded(sum(known.values()) / max(len(known), 1))]
     channels = range(view.picture.channels)
     return [_rounded(known.get(0 if view.grey else channel, 0)) for channel in channels]
 
@@ -78,7 +114,7 @@ def _rounded(value: float) -> float:
 def _photon_levels(plane: PlaneNoise, unit: float, offset: float) -> tuple[float, float, float]:
     """Variance = gain * (value - offset) + read_noise^2. Only their joint effect can be seen."""
     gain, floor = plane.line or Line(0, plane.sigma**2)
-    at_zero = floor - gain * offset / unit
+    at_zero = floor - gain * offset / unit + 0.0  # Not minus zero.
     if at_zero >= 0:
         return gain * unit, 0, math.sqrt(at_zero) * unit
     return gain * unit, -at_zero / gain * unit, 0

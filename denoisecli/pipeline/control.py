@@ -5,6 +5,8 @@ one. This does the same after any method. The removed part is looked at in three
 is further from zero than noise could be, it is given back.
 """
 
+import functools
+import itertools
 import math
 from collections.abc import Callable
 
@@ -28,6 +30,14 @@ ORDINARY = 2.5
 """In standard deviations. A score counts for no more in that spread, lest a thing hide itself."""
 MOST_UNEVEN = 1.6
 """A spread more than this many times the model's is of content."""
+SPOT_RADIUS = 5
+"""In pixels: where the ground around a spot is looked at."""
+SPOT_WIDTH = 1.2
+"""Of the blur of what a spot gets back. It keeps the sum, with little of the noise."""
+SPOT_LOSS = 0.22
+"""Of a spot's height. One that lost less is left as the method made it."""
+ROUNDNESS = 0.7
+"""A spot stands out in every direction by at least this share of the mean."""
 MARGIN = 2 * (blur_radius(2 * WIDTH) + SURROUNDINGS)
 """How far the step looks."""
 
@@ -49,12 +59,12 @@ class Control:
         shape = (-1, *[1] * dimensions)
         self._variances = [x.astype(np.float32).reshape(shape) for x in (sharp, small, large)]
 
-    def give_back(self, removed: Planes, level: Planes | None = None) -> Planes:
+    def give_back(self, removed: Planes, tested: Planes, counted: Planes | None = None) -> Planes:
         """Take from `removed` what is not noise. Returns how fully that was done at each pixel.
 
-        `level` is that of the noise at each sample, where it is not even.
+        `tested` is the same in a form in which the noise is even and Gaussian. `counted`
+        is the noisy scene, if its spots are to keep their light.
         """
-        tested = removed if level is None else removed / level
         smoothed = self._smoothed(tested, WIDTH)
         parts = (tested - smoothed, smoothed, self._smoothed(tested, 2 * WIDTH))
         sharp, small, large = map(self._excess, parts, self._variances)
@@ -62,6 +72,10 @@ class Control:
         # A wide thing comes back smoothed, since the noise on it would show.
         if wide.any():
             removed -= wide * blur(removed, WIDTH, self._axes)
+        if counted is not None and (spots := self._spots(counted, parts[2])).any():
+            spots = self._mask(spots, 2 * WIDTH)
+            removed -= spots * blur(removed, SPOT_WIDTH, self._axes)
+            wide = np.maximum(wide, spots)
         removed *= 1 - fine
         shares: Planes = np.maximum(wide, fine)[0]
         return shares
@@ -83,6 +97,26 @@ class Control:
         squares /= around.clip(1, MOST_UNEVEN**2, out=around)
         excess = np.sqrt(squares.max(0, keepdims=True)) - LIMITS[0]
         return np.asarray((excess / (LIMITS[1] - LIMITS[0])).clip(0, 1))
+
+    def _spots(self, noisy: Planes, lost: Planes) -> Planes:
+        """From 0 to 1. Half of a faint spot can be removed without the removed part showing it."""
+        smoothed = blur(noisy, 2 * WIDTH, self._axes)
+        padded = np.pad(smoothed, [(0, 0), *[(SPOT_RADIUS,) * 2] * len(self._axes)], "edge")
+
+        def shifted(step: NDArray[np.intp]) -> Planes:
+            starts = SPOT_RADIUS + step
+            return padded[:, *map(slice, starts, starts + noisy.shape[1:])]
+
+        directions = np.array(list(itertools.product((-1, 0, 1), repeat=len(self._axes))))
+        directions = directions[directions.any(1)]
+        steps = np.rint(SPOT_RADIUS * directions / np.linalg.norm(directions, axis=1)[:, None])
+        ground = [shifted(step) for step in steps.astype(int)]
+        # An edge, a filament or a crowd is as high as the place itself in some direction.
+        highest = functools.reduce(np.maximum, ground)
+        height = np.minimum(smoothed - sum(ground) / len(ground), (smoothed - highest) / ROUNDNESS)
+        excess = (height / np.sqrt(self._variances[2]) - LIMITS[0]) / (LIMITS[1] - LIMITS[0])
+        dimmed = lost > SPOT_LOSS * height
+        return np.asarray((excess.clip(0, 1) * dimmed).max(0, keepdims=True))
 
     def _mask(self, excess: Planes, width: float) -> Planes:
         """A thing is wider than the part of it that stands out."""

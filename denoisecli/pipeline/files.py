@@ -15,7 +15,9 @@ from denoisecli.image.scene import Pixels
 from denoisecli.methods.catalogue import METHOD_NAMES, load_method
 from denoisecli.pipeline.finish import MAPS
 from denoisecli.pipeline.maps import REMOVED, removed_noise, render_maps, suffixes
-from denoisecli.pipeline.parts import Part, find_parts, with_pixels
+from denoisecli.pipeline.mask import Mask
+from denoisecli.pipeline.mask_file import masks_for
+from denoisecli.pipeline.parts import find_parts, with_pixels
 from denoisecli.pipeline.request import Request, require_dimensions
 from denoisecli.pipeline.steps import denoise_picture
 from denoisecli.pipeline.units import doubts_about_sigma
@@ -49,6 +51,7 @@ def denoise_file(
     volume: bool = False,
     max_pixels: int = DEFAULT_MAX_PIXELS,
     wants_maps: bool = False,
+    mask: Mask | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> FileResult:
     """Raises ImageError, before any filtering if the target cannot hold the image.
@@ -60,15 +63,18 @@ def denoise_file(
     document = codec.decode(data, max_pixels)
     conversion = Conversion(document, encoding)
     parts = find_parts(document, volume, load_method(request.method).dimensions)
+    masks = [None] * len(parts) if mask is None else masks_for(mask, document, parts)
     doubts = doubts_about_sigma(request.sigma, (part.picture(document) for part in parts))
     total = sum(part.pixel_count(document) for part in parts)
     pages, lock = list(document.pages), threading.Lock()
     advance = None if progress is None else lambda done: progress(done, total)
 
-    def denoise_part(part: Part) -> tuple[PageOutcome, dict[str, Pixels]]:
-        unrounded = conversion.gains_precision(document.pages[part.pages[0]])
-        picture = part.picture(document, as_float=unrounded)
-        outcome = denoise_picture(picture, request, workers, wants_maps, advance)
+    def denoise_part(index: int) -> tuple[PageOutcome, dict[str, Pixels]]:
+        part = parts[index]
+        first = document.pages[part.pages[0]]
+        picture = part.picture(document, as_float=conversion.gains_precision(first))
+        own = request.transposed() if first.metadata.orientation >= 5 else request
+        outcome = denoise_picture(picture, own, workers, wants_maps, advance, masks[index])
         with lock:
             for number, pixels in zip(part.pages, part.split(outcome.pixels), strict=True):
                 pages[number] = with_pixels(pages[number], part.bands, pixels)
@@ -77,7 +83,7 @@ def denoise_file(
             maps = {REMOVED: removed_noise(picture.pixels, outcome.pixels, part.rgb), **maps}
         return PageOutcome(outcome.method, outcome.settings, outcome.chosen, outcome.noise), maps
 
-    done = workers.map(denoise_part, parts)
+    done = workers.map(denoise_part, range(len(parts)))
     rendered = render_maps(document, parts, [maps for _, maps in done])
     converted = conversion.apply(document._replace(pages=pages))
     encoded, warnings = codec.encode(converted, encoding)

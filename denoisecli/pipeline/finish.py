@@ -4,7 +4,8 @@ import numpy as np
 
 from denoisecli.image.scene import Box, Pixels, Planes
 from denoisecli.image.tiles import within
-from denoisecli.noise.models import tone
+from denoisecli.noise.models import speckle, tone
+from denoisecli.noise.report import rounding_loses_light
 from denoisecli.pipeline import control, scales
 from denoisecli.pipeline.request import Request
 from denoisecli.pipeline.stabilise import Stabilised
@@ -33,6 +34,8 @@ class Finisher:
         self._control = (
             None if plain else control.Control(stabilised.scene_spectra, len(picture.shape))
         )
+        self._photons = stabilised.noise.model == "poisson"
+        self._keeps_sums = rounding_loses_light(stabilised.view, stabilised.noise)
         self.pixels: Pixels = np.empty(picture.pixels.shape, picture.pixels.dtype)
         names = [GIVEN_BACK] if wants_maps and not plain else []
         self.maps = {name: np.zeros(picture.shape, np.float32) for name in names}
@@ -40,6 +43,7 @@ class Finisher:
             control.MARGIN,
             scales.MARGIN * (coarse is not None),
             tone.MARGIN * bool(stabilised.noise.tone),
+            speckle.MARGIN * bool(stabilised.noise.speckles),
         )
         self.margin = 0 if plain else sum(margins)
 
@@ -48,9 +52,9 @@ class Finisher:
         if self._control:
             noisy = self._scene.read(wide)
             removed = scales.recompose(noisy - filtered, wide, self._coarse)
-            # The variance of a count is its mean, and a lone photon is no surprise.
-            level = np.sqrt(np.maximum(filtered, 0) + 1) if self._scene.counts else None
-            shares = self._control.give_back(removed, level)
+            tested = self._stabilised.as_gaussian(removed, filtered)
+            counted = noisy if self._photons and not self._scene.counts else None
+            shares = self._control.give_back(removed, tested, counted)
             if self.maps:
                 self.maps[GIVEN_BACK][box] = shares[inner]
             filtered = noisy - removed
@@ -59,12 +63,16 @@ class Finisher:
             self._unbias(planes, wide)
         change = planes[:, *inner] - self._view.read_with_holes(box)
         self._weaken(change)
-        self._view.write(self.pixels, box, change)
+        self._view.write(self.pixels, box, change, self._keeps_sums)
 
     def _unbias(self, planes: Planes, box: Box) -> None:
         noise = self._stabilised.noise
         if noise.tone:
             noise.tone.restore(planes, self._view.read(box))
+        if noise.speckles:
+            sources = self._view.read_with_holes(box)
+            for kind, plane, noisy in zip(noise.speckles, planes, sources, strict=True):
+                kind.restore(plane, noisy)
         for plane, ends in zip(planes, noise.clipping, strict=False):
             for end in ends:
                 end.restore(plane)

@@ -26,16 +26,16 @@ class Part(NamedTuple):
     def picture(self, document: Document, as_float: bool = False) -> Picture:
         pages = [document.pages[number] for number in self.pages]
         first = pages[0]
-        pixels = self._join([page.samples[..., self.bands] for page in pages])
+        pixels = self.join([page.samples[..., self.bands] for page in pages])
         masks = [_visible(page, self.bands) for page in pages]
-        visible = None if masks[0] is None else self._join([m for m in masks if m is not None])
+        visible = None if masks[0] is None else self.join([m for m in masks if m is not None])
         limits = None if first.maximum is None else (0.0, float(first.maximum))
         if as_float:
             limits = limits or (float(np.iinfo(pixels.dtype).min), first.white)
             pixels = pixels.astype(np.float32)
         if visible is not None and visible.all():
             visible = None
-        return Picture(pixels, self.rgb, visible, limits, self.spacing)
+        return Picture(pixels, self.rgb, visible, limits, self.spacing, document.dimensions == 3)
 
     def split(self, values: Pixels) -> list[Pixels]:
         """An array laid out as the picture is, page by page."""
@@ -43,7 +43,7 @@ class Part(NamedTuple):
             return list(values)
         return [values[None] if self.dimensions == 1 else values]
 
-    def _join(self, planes: list[Pixels]) -> Pixels:
+    def join(self, planes: list[Pixels]) -> Pixels:
         if self.dimensions == 3:
             return np.stack(planes)
         return planes[0][0] if self.dimensions == 1 else planes[0]

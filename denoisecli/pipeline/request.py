@@ -20,10 +20,17 @@ COMMON_OPTIONS = (
         "noise",
         str,
         "The kind of noise to measure.",
-        choices=("auto", "white", "poisson", "correlated", "rician"),
+        choices=("auto", "white", "poisson", "correlated", "rician", "speckle"),
     ),
     Option("strength", float, "Scale the denoising.", minimum=0, maximum=10),
     Option("chroma", float, "Scale the denoising of colour alone.", minimum=0, maximum=10),
+    Option("hot_pixels", bool, "Mend hot and dead pixels first. Stars are spared."),
+    Option(
+        "stripes",
+        str,
+        "Remove a sensor's offsets from each row or each column first.",
+        choices=("rows", "columns"),
+    ),
     Option(
         "preset",
         str,
@@ -45,11 +52,18 @@ class Request(NamedTuple):
     noise: str = "auto"
     strength: float = 1.0
     chroma: float = 1.0
+    hot_pixels: bool = False
+    stripes: str | None = None
 
     @property
     def is_plain(self) -> bool:
         """The method is to run once, with nothing before or after it."""
         return self.sigma is not None or bool(self.settings["published"])
+
+    def transposed(self) -> "Request":
+        """For a picture that is stored on its side."""
+        other = {"rows": "columns", "columns": "rows"}
+        return self._replace(stripes=self.stripes and other[self.stripes])
 
 
 def make_request(method: str, **options: Any) -> Request:
@@ -71,6 +85,8 @@ def make_request(method: str, **options: Any) -> Request:
 
 def require_dimensions(request: Request, dimensions: int) -> None:
     """Refuse a signal or a volume that the method has no form for."""
+    if dimensions == 1 and (request.hot_pixels or request.stripes):
+        raise UsageError("--hot-pixels and --stripes need an image, not a signal")
     if dimensions not in load_method(request.method).dimensions:
         advice = "; aws has one" if dimensions in (1, 3) else ""
         raise UsageError(f"{request.method} has no {dimensions}-D form{advice}")

@@ -10,7 +10,7 @@ from denoisecli.image.scene import Box, Planes, Scene
 from denoisecli.image.view import PlaneView
 from denoisecli.methods.declaration import Needs
 from denoisecli.noise.estimate.survey import BLOCK
-from denoisecli.noise.models.model import Linear, Noise, Stabiliser
+from denoisecli.noise.models.model import Linear, Noise, PlaneNoise
 from denoisecli.pipeline.request import Request
 
 REACH = 2.0**20
@@ -41,9 +41,10 @@ class Stabilised:
         self._uses_spectrum = needs.spectrum and len(view.picture.shape) == 2
         counters = _photon_counters(noise) if needs.counts else None
         self.counts = counters is not None
-        self._stabilisers = counters or [plane.stabiliser for plane in noise.planes]
+        self._planes = counters or noise.planes
         # Channels that were measured apart are rotated only once their noise is alike.
-        rotates = view.colour and needs.opponent and not (self.counts or noise.opponent)
+        rotates = view.shares_detail and needs.opponent
+        rotates &= not (self.counts or noise.opponent or noise.speckles)
         self._late_basis = _late_basis(noise) if rotates else None
         self.fine = self.scaling(0)
 
@@ -57,15 +58,21 @@ class Stabilised:
         planes = np.multiply(filtered, self.fine.sigma, order="C", dtype=np.float32)
         if self._late_basis is not None:
             mix(planes, self._late_basis.T)
-        for noise, stabiliser, plane in zip(
-            self.noise.planes, self._stabilisers, planes, strict=True
-        ):
-            if noise.field:
-                noise.field.backward(plane, box)
-            stabiliser.backward(plane)
+        for noise, plane in zip(self._planes, planes, strict=True):
+            noise.restore(plane, box)
         if self.noise.opponent:
             mix(planes, OPPONENT.T)
         return planes
+
+    def as_gaussian(self, removed: Planes, filtered: Planes) -> Planes:
+        """What was removed from the scene, in a form in which its noise is even and Gaussian."""
+        if self.counts:
+            # The variance of a count is its mean, and a lone photon is no surprise.
+            return np.asarray(removed / np.sqrt(np.maximum(filtered, 0) + 1))
+        if self.noise.speckles:
+            pairs = zip(self.noise.speckles, removed * self.fine.sigma, strict=True)
+            return np.array([kind.as_gaussian(plane) for kind, plane in pairs]) / self.fine.sigma
+        return removed
 
     def scaling(self, scale: int) -> Scaling:
         """With the picture halved `scale` times."""
@@ -88,7 +95,7 @@ class Stabilised:
         return np.array([plane.spectrum(scale) for plane in self.noise.planes])
 
     def _overstatement(self) -> NDArray[np.float64]:
-        factors = np.full(len(self._stabilisers), max(self._request.strength, 1.0))
+        factors = np.full(len(self._planes), max(self._request.strength, 1.0))
         if self.counts:
             factors **= 2  # Fewer, larger photons: the variance grows in step with their size.
         if self.noise.opponent or self._late_basis is not None:
@@ -99,12 +106,8 @@ class Stabilised:
         planes = self.view.read(box)
         if self.noise.opponent:
             mix(planes, OPPONENT)
-        for noise, stabiliser, plane in zip(
-            self.noise.planes, self._stabilisers, planes, strict=True
-        ):
-            stabiliser.forward(plane)
-            if noise.field:
-                noise.field.forward(plane, box)
+        for noise, plane in zip(self._planes, planes, strict=True):
+            noise.even_out(plane, box)
         if self._late_basis is not None:
             mix(planes, self._late_basis)
         planes *= 1 / self.fine.sigma
@@ -130,9 +133,12 @@ def _late_basis(noise: Noise) -> NDArray[np.float64]:
     return opponent_basis(1 / np.array([plane.sigma for plane in noise.planes]))
 
 
-def _photon_counters(noise: Noise) -> list[Stabiliser] | None:
-    """Maps from values to counts, if every plane has photon noise."""
+def _photon_counters(noise: Noise) -> list[PlaneNoise] | None:
+    """With stabilisers that map values to counts, if every plane has photon noise."""
     lines = [plane.line for plane in noise.planes if plane.line and plane.line.gain]
     if len(lines) < len(noise.planes):
         return None
-    return [Linear(line.gain, -line.floor / line.gain) for line in lines]
+    return [
+        plane._replace(stabiliser=Linear(line.gain, -line.floor / line.gain))
+        for plane, line in zip(noise.planes, lines, strict=True)
+    ]

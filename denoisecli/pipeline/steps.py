@@ -1,4 +1,4 @@
-"""One picture's way through: measure, stabilise, filter at each scale, control, write."""
+"""One picture's way through: arrange, mend, measure, stabilise, filter, control, write."""
 
 import math
 from collections.abc import Callable
@@ -12,12 +12,15 @@ from denoisecli.methods.declaration import Method, Needs
 from denoisecli.noise.estimate.measure import Measured, given_noise, measure, measure_with
 from denoisecli.noise.models.model import MODELS
 from denoisecli.noise.report import describe, level_map
+from denoisecli.pipeline.arrange import Arranged, arrange
 from denoisecli.pipeline.filtering import filter_tiles
 from denoisecli.pipeline.finish import NOISE_LEVEL, Finisher
-from denoisecli.pipeline.repeats import Repeats, find_repeats
+from denoisecli.pipeline.hot_pixels import count_hot_pixels, mend_hot_pixels
+from denoisecli.pipeline.mask import Mask, blend
 from denoisecli.pipeline.request import Request, require_dimensions
 from denoisecli.pipeline.scales import remove_coarse_noise
 from denoisecli.pipeline.stabilise import Stabilised
+from denoisecli.pipeline.stripes import remove_stripes
 from denoisecli.runtime.workers import Workers
 
 
@@ -42,15 +45,45 @@ def denoise_picture(
     workers: Workers,
     wants_maps: bool = False,
     progress: Callable[[int], None] | None = None,
+    mask: Mask | None = None,
 ) -> Outcome:
     """`progress` is told, from any thread, how many more pixels are done."""
     require_dimensions(request, len(picture.shape))
     advance = progress or (lambda pixels: None)
-    repeats = Repeats(picture) if request.is_plain else find_repeats(picture)
-    advance(math.prod(picture.shape) - math.prod(repeats.picture.shape))
-    outcome = _denoise(repeats.picture, request, workers, wants_maps, advance)
-    maps = {name: repeats.restore(values) for name, values in outcome.maps.items()}
-    return outcome._replace(pixels=repeats.restore(outcome.pixels), maps=maps)
+    arranged = Arranged(picture) if request.is_plain else arrange(picture)
+    advance(math.prod(picture.shape) - math.prod(arranged.picture.shape))
+    mended, defects = _mend(arranged.picture, request, workers)
+    outcome = _denoise(mended, request, workers, wants_maps, advance)
+    noise = outcome.noise | defects
+    if not (request.is_plain or request.hot_pixels):
+        noise = _with_hot_pixels(noise, mended)
+    pixels = arranged.restore(outcome.pixels)
+    if mask is not None:
+        blend(pixels, picture.pixels, mask)
+    maps = {name: arranged.restore(values) for name, values in outcome.maps.items()}
+    return outcome._replace(pixels=pixels, noise=noise, maps=maps)
+
+
+def estimate_noise(picture: Picture, workers: Workers, kind: str) -> dict[str, Any]:
+    """As a run with no options would report it."""
+    picture = arrange(picture).picture
+    return _with_hot_pixels(describe(*measure(picture, workers, kind)), picture)
+
+
+def _with_hot_pixels(report: dict[str, Any], picture: Picture) -> dict[str, Any]:
+    """Speckle has lone bright pixels by nature, and so may a picture with no noise."""
+    sensor = report["model"] != "speckle" and not report["left_alone"]
+    return report | {"hot_pixels": count_hot_pixels(picture) if sensor else 0}
+
+
+def _mend(picture: Picture, request: Request, workers: Workers) -> tuple[Picture, dict[str, int]]:
+    """The sensor's defects that the user named, and what the report is to say of hot pixels."""
+    if request.stripes:
+        picture = remove_stripes(picture, request.stripes, workers)
+    if request.hot_pixels:
+        picture, count = mend_hot_pixels(picture, workers)
+        return picture, {"mended": count}
+    return picture, {}
 
 
 def _denoise(

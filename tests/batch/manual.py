@@ -11,9 +11,9 @@ from tests.support import COMMAND
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-def recipes(heading):
-    """The fenced blocks of one section of the page on batches."""
-    section = (DOCS / "batches.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+def recipes(heading, page="batches.md"):
+    """The fenced blocks of one section of a page."""
+    section = (DOCS / page).read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
     return re.findall(r"^```\w+\n(.*?)^```", section, re.DOTALL | re.MULTILINE)
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from denoisecli.image.scene import Planes
@@ -15,6 +16,8 @@ Mask = NDArray[np.bool_]
 _FREQUENCY = np.add.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
 LOW, HIGH = (_FREQUENCY > 0) & (_FREQUENCY < BLOCK), _FREQUENCY >= BLOCK
 """The two halves of the spectrum, on either side of its diagonal."""
+MOSAIC_BANDS = (slice(16), slice(16, 48))
+"""Of the principal components, weakest first: those that stand for the high half, and the low."""
 ENOUGH = 12
 """Blocks. Their high halves give a standard deviation within 4%."""
 PLENTY = 64 * ENOUGH
@@ -78,7 +81,7 @@ def limits(patches: Planes) -> tuple[float, float]:
 def quantum_of(patches: Planes) -> float:
     """The step between stored values: next to 0 if they are not rounded."""
     steps = np.diff(np.sort(patches.ravel()[:: patches.size // MOST_VALUES | 1]))
-    return float(steps[steps > 0].min(initial=1))
+    return float(steps[steps > 0].min()) if (steps > 0).any() else 1.0
 
 
 def noisy_blocks(patches: Planes) -> Blocks | None:
@@ -100,6 +103,36 @@ def noisy_blocks(patches: Planes) -> Blocks | None:
         return None
     mostly_grainy = 2 * np.count_nonzero(grainy) >= np.count_nonzero(varied)
     return blocks.select(grainy if mostly_grainy else grainy | faint)
+
+
+def mosaic_blocks(sites: Planes) -> Blocks | None:
+    """From the patches of a mosaic's four planes, which share one law.
+
+    Aliasing fills the DCT of each with detail, so the blocks' own principal components are used.
+    Those are found from other blocks than they are applied to, or chance would make them too quiet.
+    """
+    side = BLOCK // 2
+    if len(sites) != 4 or min(sites.shape[2:]) < side:
+        return None
+    windows = sliding_window_view(sites, (side, side), (2, 3))[:, :, ::side, ::side]
+    samples = np.moveaxis(windows, 0, 3).reshape(-1, BLOCK**2).astype(np.float64)
+    samples = samples[np.isfinite(samples).all(1) & (np.ptp(samples[:, : side**2], axis=1) > 0)]
+    if len(samples) < 4 * BLOCK**2:
+        return None
+    scores = np.empty_like(samples)
+    for half in range(2):
+        _, components = np.linalg.eigh(np.cov(samples[1 - half :: 2].T))
+        scores[half::2] = (samples[half::2] - samples.mean(0)) @ components
+    high, low = (np.square(scores[:, part]).mean(1) for part in MOSAIC_BANDS)
+    at_limits = ((samples == limit).mean(1) for limit in limits(sites))
+    return Blocks(*(x.astype(np.float32) for x in (samples.mean(1), low, high, *at_limits)))
+
+
+def block_samples(patches: Planes) -> Planes:
+    """(block, 8, 8), half a block apart, without those that have missing samples."""
+    windows = sliding_window_view(_as_squares(patches), (BLOCK, BLOCK), (1, 2))
+    samples = windows[:, :: BLOCK // 2, :: BLOCK // 2].reshape(-1, BLOCK, BLOCK)
+    return np.asarray(samples[np.isfinite(samples).all((1, 2))])
 
 
 def block_corners(patches: Planes, step: int) -> NDArray[np.intp]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from denoisecli.image.scene import Planes
 from denoisecli.noise.estimate import laws
-from denoisecli.noise.estimate.blocks import ENOUGH, Blocks, limits, quantum_of
+from denoisecli.noise.estimate.blocks import ENOUGH, Blocks, block_samples, limits, quantum_of
 from denoisecli.noise.estimate.levels import (
     measure_levels,
     variance_from_differences,
@@ -25,6 +25,11 @@ DARK_VARIANCE = 0.25
 """In photons squared. With less at the lowest value, that value is no photons and not a limit."""
 SURE_COUNT = 3
 """Clipped Gaussian noise mimics photons up to about one a pixel, and then stops rising."""
+SOME_ZEROS = 0.005
+"""Of the samples, as under five photons. With more, the fitted line does as well."""
+COUNT_TOLERANCE = 0.1
+"""Of the variance over the mean, in the darkest, middle and brightest third of the blocks, beside
+about three standard errors."""
 RARE_ZEROS = 0.2
 """Even among the darkest blocks of magnitudes, a smaller share than this has several zeros."""
 TELLING_SHARES = (0.05, 0.7)
@@ -52,6 +57,26 @@ def measure_exact(
         models = set(models) - {"rician"}
     counted = _sparse_counts(blocks, lowest, quantum_of(patches)) if "poisson" in models else None
     return counted or _best_law(blocks.unclipped(gaussian="white" in models), models)
+
+
+def measure_counts(patches: Planes) -> PlaneNoise | None:
+    """If each step is one photon, and the lowest value is none: then the variance is the mean."""
+    lowest, highest = limits(patches)
+    quantum = quantum_of(patches)
+    if not np.mean(patches == lowest) > SOME_ZEROS or highest - lowest < 1.5 * quantum:
+        return None
+    counts = np.rint((block_samples(patches) - lowest) / quantum)
+    means = counts.mean((1, 2))
+    counts, means = counts[means > 0], means[means > 0]
+    if len(means) < 2 * ENOUGH:
+        return None
+    # Detail adds little to differences across a 2x2 square, and correlation takes much from them.
+    corners = np.square(np.diff(np.diff(counts, axis=1), axis=2)).mean((1, 2)) / 4
+    for part in np.array_split(means.argsort(), 3):
+        total = float(means[part].sum())
+        if abs(corners[part].sum() / total - 1) > COUNT_TOLERANCE + total**-0.5:
+            return None
+    return poisson_noise(Line(quantum, -quantum * lowest), float(np.nanmean(patches)))
 
 
 def measure_clipping(patches: Planes, blocks: Blocks, most_sigma: float) -> Clipping:

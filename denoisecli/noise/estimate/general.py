@@ -12,7 +12,8 @@ from denoisecli.image.blur import blur, gaussian_taps
 from denoisecli.image.resample import fill_holes
 from denoisecli.image.scene import Planes
 from denoisecli.noise.estimate.reading import Reading
-from denoisecli.noise.estimate.survey import CELL
+from denoisecli.noise.estimate.survey import BLOCKS_ACROSS, CELL, TINY
+from denoisecli.noise.models import rician
 from denoisecli.noise.models.curve import stabilising_curve
 from denoisecli.noise.models.field import Field
 from denoisecli.noise.models.model import Linear, PlaneNoise, Stabiliser
@@ -42,6 +43,8 @@ DISTANT_SHARE = 0.01
 """Of the evidence near a typical cell: what the rest of the picture counts for."""
 STEEPEST = 0.4
 """In log variance from cell to cell. A steeper fall is a seam, which may lie anywhere in a cell."""
+NEAR_FLOOR = 0.5
+"""In log variance: a cell whose mean is within 30% of its floor is taken for background."""
 WIDEST_RATIO = 30
 """The level is never taken to be lower than the typical one over this."""
 
@@ -74,6 +77,26 @@ def general_model(reading: Reading, white: bool, doubt: float) -> list[PlaneNois
         level = np.where(reading.varied > 0, bounded, level)
         planes.append(_plane_noise(reading, channel, level, expected, knots, curve, white))
     return planes
+
+
+def with_rician_field(law: PlaneNoise, reading: Reading) -> PlaneNoise:
+    """Sigma in each cell is that which gives its variance at its brightness."""
+    low, seen, high = np.moveaxis(reading.variances()[..., 0, :].astype(np.float64), -1, 0)
+    known = np.isfinite(reading.brightness)
+    brightness = np.where(known, reading.brightness, 0).astype(np.float64)
+    shares = known / np.maximum(known.sum(-1, keepdims=True), 1)
+    level = seen
+    for _ in range(ROUNDS):
+        variances = rician.variance_at(brightness, np.exp(level / 2)[..., None], law.coils)
+        level = level + seen - np.log(np.sum(variances * shares, -1) + TINY)
+        level = np.where(reading.varied > 0, level, seen)
+    ranges = np.where(reading.varied > 0, high - low, np.inf)
+    level = _agreeing(level, cell_weights(reading)[..., 0], ranges)
+    # No mean lies under the floor, and one that is near it gives sigma better than the spread does.
+    dark = np.sort(np.where(known, brightness, np.inf), -1)[..., BLOCKS_ACROSS**2 // 2 - 1]
+    most = 2 * np.log(dark / rician.floor_of(law.coils) + TINY)
+    sigma = np.exp(np.where(level > most - NEAR_FLOOR, most, level) / 2) / law.sigma
+    return law._replace(field=_field(reading, sigma, np.zeros_like(sigma)))
 
 
 def cell_weights(reading: Reading) -> Values:

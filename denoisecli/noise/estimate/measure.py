@@ -6,19 +6,28 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels, Planes
 from denoisecli.image.tiles import sample_boxes
-from denoisecli.image.view import PlaneView, open_view
-from denoisecli.noise.estimate.blocks import Blocks, limits, noisy_blocks, quantum_of
-from denoisecli.noise.estimate.exact import EXACT_MODELS, measure_clipping, measure_exact
-from denoisecli.noise.estimate.general import doubt_in, general_model
+from denoisecli.image.view import PlaneView
+from denoisecli.noise.estimate.background import measure_background
+from denoisecli.noise.estimate.blocks import Blocks, limits, mosaic_blocks, noisy_blocks, quantum_of
+from denoisecli.noise.estimate.exact import (
+    EXACT_MODELS,
+    measure_clipping,
+    measure_counts,
+    measure_exact,
+)
+from denoisecli.noise.estimate.general import doubt_in, general_model, with_rician_field
 from denoisecli.noise.estimate.reading import Reading, read_noise
-from denoisecli.noise.estimate.sample import has_levels, take_sample
+from denoisecli.noise.estimate.sample import open_sample
+from denoisecli.noise.estimate.speckle import FAINTEST, measure_speckle
 from denoisecli.noise.models import rician
 from denoisecli.noise.models.clipping import Clipping
 from denoisecli.noise.models.model import MODELS, Noise, PlaneNoise, white_noise
+from denoisecli.noise.models.speckle import logarithm
 from denoisecli.noise.models.tone import Tone
 from denoisecli.runtime.workers import Workers
 
@@ -36,6 +45,8 @@ LONG_TAILS = {"bent": 0.15, "compressed": 0.35}
 """What each trait adds to the margin. Found on phone pictures and on camera JPEGs."""
 LEAST_BIAS = 0.04
 """In standard deviations. Less is lost in the noise that a filter leaves."""
+RAW_MODELS = frozenset({"white", "poisson"})
+"""A sensor's own samples are independent."""
 GREY_LEVELS = 255
 """White is at least this many steps above black, however dark the picture is."""
 PHOTON_RISE = 1.5
@@ -63,8 +74,13 @@ def measure(
     """
     models = models if kind == "auto" else (kind,)
     # Two levels are print, dither or a mask, unless the user has named the noise.
-    view, patches, _ = _sampled(picture, fewest_levels=3 if kind == "auto" else 2)
+    view, patches, _ = open_sample(picture, fewest_levels=3 if kind == "auto" else 2)
     blocks = [noisy_blocks(plane) for plane in patches]
+    if picture.mosaic and (laws := RAW_MODELS & {*models}) and (shared := mosaic_blocks(patches)):
+        law = measure_exact(patches.reshape(-1, *patches.shape[2:]), shared, laws)
+        return _keep_noisy(view, Noise((law,) * len(patches)))
+    if "speckle" in models and (speckled := _speckle(view, patches, blocks, kind, workers)):
+        return Measured(view, speckled)
     if view.colour and opponent:
         noise = _measure_together(view, patches, blocks, models, workers)
     else:
@@ -84,7 +100,7 @@ def measure(
 
 def given_noise(picture: Picture, sigma: float) -> Measured:
     """For --sigma."""
-    view, *_ = _sampled(picture, fewest_levels=2)
+    view, *_ = open_sample(picture, fewest_levels=2)
     # Against noise a million times its range, any picture is simply flat.
     sigmas = (min(sigma / float(unit), 1 / LEAST_SIGMA) for unit in view.unit)
     return _keep_noisy(view, Noise(tuple(map(white_noise, sigmas))))
@@ -92,7 +108,7 @@ def given_noise(picture: Picture, sigma: float) -> Measured:
 
 def measure_with(picture: Picture, estimator: Estimator) -> Measured:
     """By a method's own estimator, from the middle of the picture or, if blank, from elsewhere."""
-    view, patches, region = _sampled(picture, fewest_levels=2)
+    view, patches, region = open_sample(picture, fewest_levels=2)
     sigmas = [0.0] * len(patches)
     side = round(ESTIMATOR_PIXELS ** (1 / len(region.shape)))
     for box in sample_boxes(region.shape, side, ESTIMATOR_TRIES):
@@ -111,14 +127,27 @@ def measure_with(picture: Picture, estimator: Estimator) -> Measured:
     return _keep_noisy(view, Noise(tuple(map(white_noise, sigmas))))
 
 
-def _sampled(picture: Picture, fewest_levels: int) -> tuple[PlaneView, Planes, Picture]:
-    """The planes that take enough different values, patches of them, and the region sampled."""
-    sample = take_sample(picture)
-    view = open_view(picture, sample.pixels, sample.visible)
-    view = view.keep(
-        np.array([has_levels(picture, sample, at, fewest_levels) for at in view.channels])
-    )
-    return view, view.convert(sample.pixels, sample.visible), sample.region
+class _Logarithms(PlaneView):
+    def convert(self, pixels: Pixels, visible: NDArray[np.bool_] | None) -> Planes:
+        return logarithm(super().convert(pixels, visible), FAINTEST)
+
+
+def _speckle(
+    view: PlaneView, patches: Planes, blocks: list[Blocks | None], kind: str, workers: Workers
+) -> Noise | None:
+    """If every plane has it."""
+    planes = []
+    for alone, plane, own in zip(np.eye(len(patches), dtype=bool), patches, blocks, strict=True):
+        found = None if view.offset.any() else measure_speckle(plane, own, kind == "speckle")
+        if found is None:
+            return None
+        spectra = None
+        if not found.white:
+            logarithms = logarithm(patches[alone], FAINTEST)
+            if reading := read_noise(_Logarithms(*view.keep(alone)), logarithms, workers):
+                spectra = reading.spectra[:, 0] / reading.spectra[0, 0, 1:].mean()
+        planes.append(found.noise._replace(spectra=spectra))
+    return Noise(tuple(planes)) if planes else None
 
 
 def _measure_together(
@@ -129,10 +158,19 @@ def _measure_together(
     workers: Workers,
 ) -> Noise:
     """One plane, or red, green and blue."""
-    reading = read_noise(view, patches, workers) if "correlated" in models else None
+    if "poisson" in models and all(counted := list(map(measure_counts, patches))):
+        return Noise(tuple(filter(None, counted)))
+    reading = read_noise(view, patches, workers) if {"correlated", "rician"} & {*models} else None
     laws = [model for model in EXACT_MODELS if model in models]
     doubt = doubt_in(reading) if reading else 0.0
+    if "rician" in models and len(patches) == 1 and not view.offset.any():
+        scan = view.picture.scan or len(models) == 1
+        if law := measure_background(patches[0], blocks[0], scan):
+            if reading and not doubt and _misfit([law], reading) > MOST_MISFIT:
+                law = with_rician_field(law, reading)
+            return Noise((law,))
     # Naming the noise overrules the doubt, but cannot make noise where there is none.
+    reading = reading if "correlated" in models else None
     if reading and (reading.chances["noiseless"] > 1 / 2 or (doubt == 1 and bool(laws))):
         return Noise((white_noise(0),) * len(patches), doubt=doubt)
     independent = reading is None or (bool(laws) and reading.chances["independent"] > 1 / 2)
@@ -169,7 +207,7 @@ def _misfit(exact: list[PlaneNoise], reading: Reading) -> float:
 
 def _variance_at(plane: PlaneNoise, brightness: Pixels) -> Pixels:
     if plane.model == "rician":
-        return rician.variance_at(brightness, plane.sigma)
+        return rician.variance_at(brightness, plane.sigma, plane.coils)
     return plane.variance_at(brightness)
 
 

@@ -9,8 +9,9 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from denoisecli.image.picture import Picture
-from denoisecli.image.scene import Box, Pixels
-from denoisecli.image.tiles import grid
+from denoisecli.image.scene import Pixels, Planes
+from denoisecli.image.tiles import bounded_boxes
+from denoisecli.image.view import PlaneView, open_view
 from denoisecli.noise.estimate.survey import BLOCK
 
 SIDE = 4 * BLOCK
@@ -20,8 +21,6 @@ SHARE = 1 / 8
 """Of the picture, that the patches cover between those counts."""
 LEAST_VARIED = 1 / 4
 """With a smaller share of patches that are not blank, the picture's border is cut off first."""
-SCANNED_AT_ONCE = 2**20
-"""Pixels. It bounds the memory of a scan."""
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -33,6 +32,16 @@ class Sample(NamedTuple):
     """The part of the picture that they are spread over."""
 
 
+def open_sample(picture: Picture, fewest_levels: int) -> tuple[PlaneView, Planes, Picture]:
+    """The planes that take enough different values, patches of them, and the region sampled."""
+    sample = take_sample(picture)
+    view = open_view(picture, sample.pixels, sample.visible)
+    view = view.keep(
+        np.array([has_levels(picture, sample, at, fewest_levels) for at in view.channels])
+    )
+    return view, view.convert(sample.pixels, sample.visible), sample.region
+
+
 def take_sample(picture: Picture) -> Sample:
     sample = _spread_over(picture)
     varied = _differs(sample.pixels, sample.visible, sample.pixels[:, :1, :1]).any(axis=(1, 2))
@@ -42,7 +51,7 @@ def take_sample(picture: Picture) -> Sample:
 def has_levels(picture: Picture, sample: Sample, channel: int, wanted: int) -> bool:
     """Whether a channel takes so many different values. The sample mostly spares the scan."""
     found: list[Any] = []
-    parts = (picture.pixels[box] for box in _scanned_boxes(picture.shape))
+    parts = (picture.pixels[box] for box in bounded_boxes(picture.shape))
     for pixels in itertools.chain([sample.pixels], parts):
         values = pixels[..., channel].ravel()
         unseen = values == values
@@ -54,10 +63,6 @@ def has_levels(picture: Picture, sample: Sample, channel: int, wanted: int) -> b
         if len(found) == wanted:
             return True
     return False
-
-
-def _scanned_boxes(shape: tuple[int, ...]) -> list[Box]:
-    return grid(shape, round(SCANNED_AT_ONCE ** (1 / len(shape))))
 
 
 def _spread_over(picture: Picture) -> Sample:
@@ -74,7 +79,7 @@ def _without_border(picture: Picture) -> Picture:
     """The part inside any border that is hidden, missing or the colour of the first pixel."""
     corner = picture.pixels[(0,) * len(picture.shape)]
     occupied = [np.zeros(length, bool) for length in picture.shape]
-    for box in _scanned_boxes(picture.shape):
+    for box in bounded_boxes(picture.shape):
         visible = None if picture.visible is None else picture.visible[box]
         content = _differs(picture.pixels[box], visible, corner)
         for axis, marks in enumerate(occupied):

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from denoisecli.image.scene import Planes
+from denoisecli.image.scene import Box, Planes
 from denoisecli.noise.models.clipping import Clipping
 from denoisecli.noise.models.field import Field
+from denoisecli.noise.models.speckle import Speckle
 from denoisecli.noise.models.tone import Tone
 
-MODELS = ("white", "poisson", "rician", "correlated")
+MODELS = ("white", "poisson", "rician", "speckle", "correlated")
 COEFFICIENTS = 8 * 8
 
 
@@ -66,14 +67,34 @@ class PlaneNoise(NamedTuple):
     by_brightness: tuple[tuple[float, float], ...] = ()
     """Some values, each with the standard deviation there, where no exact law gives it."""
     field: Field | None = None
-    """How the level still varies with position, after the stabiliser."""
+    """How the level still varies with position, apart from what the stabiliser evens out."""
+    coils: float = 1
+    """For Rician noise: how many magnitudes were summed in squares."""
 
     def variance_at(self, values: NDArray[Any]) -> NDArray[Any]:
         """Where the plane has these means, apart from the field. For Rice, before the magnitude."""
+        if isinstance(self.stabiliser, Speckle):
+            return np.square(self.stabiliser.contrast * values)
         if self.by_brightness:
             brightness, sigma = np.transpose(self.by_brightness)
             return np.asarray(np.interp(values, brightness, sigma**2))
         return np.maximum((self.line or Line(0, self.sigma**2)).at(values), 0)
+
+    def even_out(self, plane: Planes, box: Box) -> None:
+        """In place. Rice's floor follows the level, so there the level is evened out first."""
+        if self.field and self.model == "rician":
+            self.field.forward(plane, box)
+        self.stabiliser.forward(plane)
+        if self.field and self.model != "rician":
+            self.field.forward(plane, box)
+
+    def restore(self, plane: Planes, box: Box) -> None:
+        """In place, for a denoised plane."""
+        if self.field and self.model != "rician":
+            self.field.backward(plane, box)
+        self.stabiliser.backward(plane)
+        if self.field and self.model == "rician":
+            self.field.backward(plane, box)
 
     def spectrum(self, scale: int) -> NDArray[np.float64]:
         """Beyond the scales that were measured, the noise is taken to be white."""
@@ -105,13 +126,18 @@ class Noise(NamedTuple):
         return max((plane.model for plane in self.planes), key=MODELS.index, default="white")
 
     @property
+    def speckles(self) -> list[Speckle]:
+        """One for each plane, or none."""
+        return [x.stabiliser for x in self.planes if isinstance(x.stabiliser, Speckle)]
+
+    @property
     def has_grain(self) -> bool:
         return any(plane.spectra is not None for plane in self.planes)
 
     @property
     def needs_scales(self) -> bool:
         """Whether much of the noise, or of the detail, is likely to be wider than a patch."""
-        return self.has_grain or self.oversampled or self.model == "poisson"
+        return self.has_grain or self.oversampled or self.model in ("poisson", "speckle")
 
 
 def white_noise(sigma: float) -> PlaneNoise:
