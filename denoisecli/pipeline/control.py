@@ -5,7 +5,6 @@ one. This does the same after any method. The removed part is looked at in three
 is further from zero than noise could be, it is given back.
 """
 
-import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -34,7 +33,9 @@ SPOT_RADIUS = 5
 """In pixels: where the ground around a spot is looked at."""
 SPOT_WIDTH = 1.2
 """Of the blur of what a spot gets back. It keeps the sum, with little of the noise."""
-SPOT_LOSS = 0.22
+SPOT_SUSPECT = 1.5
+"""In standard deviations. Only where this much was removed is a spot looked for."""
+SPOT_LOSS = 0.15
 """Of a spot's height. One that lost less is left as the method made it."""
 ROUNDNESS = 0.7
 """A spot stands out in every direction by at least this share of the mean."""
@@ -99,30 +100,34 @@ class Control:
         return np.asarray((excess / (LIMITS[1] - LIMITS[0])).clip(0, 1))
 
     def _spots(self, noisy: Planes, lost: Planes) -> Planes:
-        """From 0 to 1. Half of a faint spot can be removed without the removed part showing it."""
-        smoothed = blur(noisy, 2 * WIDTH, self._axes)
-        padded = np.pad(smoothed, [(0, 0), *[(SPOT_RADIUS,) * 2] * len(self._axes)], "edge")
-
-        def shifted(step: NDArray[np.intp]) -> Planes:
-            starts = SPOT_RADIUS + step
-            return padded[:, *map(slice, starts, starts + noisy.shape[1:])]
-
-        directions = np.array(list(itertools.product((-1, 0, 1), repeat=len(self._axes))))
-        directions = directions[directions.any(1)]
-        steps = np.rint(SPOT_RADIUS * directions / np.linalg.norm(directions, axis=1)[:, None])
-        ground = [shifted(step) for step in steps.astype(int)]
+        """From 0 to 1. Much of a faint spot can be removed without the removed part showing it."""
+        spread, excess = np.sqrt(self._variances[2]).ravel(), np.zeros_like(lost[:1])
+        places = np.nonzero(np.square(lost) > SPOT_SUSPECT**2 * self._variances[2])
+        padding = [(0, 0), *[(SPOT_RADIUS, SPOT_RADIUS)] * len(self._axes)]
+        padded = np.pad(blur(noisy, 2 * WIDTH, self._axes), padding, "edge")
+        centres = np.ravel_multi_index(np.add(places, np.array(padding)[:, :1]), padded.shape)
+        ring = _ring(len(self._axes)) @ padded.strides[1:] // padded.itemsize
+        values = padded.ravel()
+        heights = (values[centres] - values[centres + ring[:, None]]) * np.sign(lost[places])
         # An edge, a filament or a crowd is as high as the place itself in some direction.
-        highest = functools.reduce(np.maximum, ground)
-        height = np.minimum(smoothed - sum(ground) / len(ground), (smoothed - highest) / ROUNDNESS)
-        excess = (height / np.sqrt(self._variances[2]) - LIMITS[0]) / (LIMITS[1] - LIMITS[0])
-        dimmed = lost > SPOT_LOSS * height
-        return np.asarray((excess.clip(0, 1) * dimmed).max(0, keepdims=True))
+        height = np.minimum(heights.mean(0), heights.min(0) / ROUNDNESS)
+        shares = (height / spread[places[0]] - LIMITS[0]) / (LIMITS[1] - LIMITS[0])
+        found = (shares > 0) & (np.abs(lost[places]) > SPOT_LOSS * height)
+        np.maximum.at(excess[0], tuple(at[found] for at in places[1:]), shares[found].clip(0, 1))
+        return excess
 
     def _mask(self, excess: Planes, width: float) -> Planes:
         """A thing is wider than the part of it that stands out."""
         peak = float(gaussian_taps(width).max()) ** len(self._axes)
         mask: Planes = np.minimum(blur(excess, width, self._axes) / peak, 1)
         return mask
+
+
+def _ring(dimensions: int) -> NDArray[np.intp]:
+    """(direction, axis): steps of about a spot's radius, along every axis and diagonal."""
+    directions = np.array([x for x in itertools.product((-1, 0, 1), repeat=dimensions) if any(x)])
+    lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+    return np.asarray(np.rint(SPOT_RADIUS * directions / lengths), np.intp)
 
 
 def _response(width: float) -> NDArray[np.float64]:

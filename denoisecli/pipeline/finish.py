@@ -34,7 +34,6 @@ class Finisher:
         self._control = (
             None if plain else control.Control(stabilised.scene_spectra, len(picture.shape))
         )
-        self._photons = stabilised.noise.model == "poisson"
         self._keeps_sums = rounding_loses_light(stabilised.view, stabilised.noise)
         self.pixels: Pixels = np.empty(picture.pixels.shape, picture.pixels.dtype)
         names = [GIVEN_BACK] if wants_maps and not plain else []
@@ -53,7 +52,7 @@ class Finisher:
             noisy = self._scene.read(wide)
             removed = scales.recompose(noisy - filtered, wide, self._coarse)
             tested = self._stabilised.as_gaussian(removed, filtered)
-            counted = noisy if self._photons and not self._scene.counts else None
+            counted = None if self._scene.counts else noisy
             shares = self._control.give_back(removed, tested, counted)
             if self.maps:
                 self.maps[GIVEN_BACK][box] = shares[inner]
@@ -78,11 +77,11 @@ class Finisher:
                 end.restore(plane)
 
     def _weaken(self, change: Planes) -> None:
-        """Below 1, keep a share of the change: a method told of too little noise leaves specks."""
+        """Keep a share of the change, since a method told of too little noise leaves specks."""
         strength, chroma = self._request.strength, self._request.chroma
         if chroma < 1 and self._view.colour:
             grey = np.nan_to_num(change).mean(0)
             change *= chroma
             change += (1 - chroma) * grey
-        if strength < 1:
-            change *= strength
+        if (share := min(strength, 1) * (1 - self._stabilised.noise.doubt)) < 1:
+            change *= share

@@ -20,9 +20,9 @@ from denoisecli.noise.models.model import Linear, PlaneNoise, Stabiliser
 
 Values = NDArray[np.float64]
 
-DOUBTFUL_RANGES = (1.2, 2.6)
-"""Of log variance, in the cells that tell most: doubt starts at the first, which real noise stayed
-under, and is complete at the second, where sigma is uncertain by a factor of nearly 4."""
+DOUBTFUL_RANGES, DOUBTS = (1.0, 1.5, 3.0), (0, 0.5, 1)
+"""Of log variance, in the cells that tell most. Real noise stayed under the first, and at the last
+sigma is uncertain by a factor of over 4."""
 KNOTS = 10
 """Of the curve. They are spaced half by rank and half by value, as the exact models' groups are."""
 STIFFNESS = 0.01
@@ -53,16 +53,12 @@ def doubt_in(reading: Reading) -> float:
     """From 0 to 1: how far what looks like noise might as well be texture."""
     low, _, high = np.moveaxis(reading.variances()[..., 0, :], -1, 0)
     spread = np.average(high - low, weights=cell_weights(reading)[..., 0])
-    return float(np.interp(spread, DOUBTFUL_RANGES, (0, 1)))
+    return float(np.interp(spread, DOUBTFUL_RANGES, DOUBTS))
 
 
-def general_model(reading: Reading, white: bool, doubt: float) -> list[PlaneNoise]:
-    """For each channel of the reading. `white` says that the spectrum is known to be flat.
-
-    Doubt moves each level towards the low end of its range.
-    """
+def general_model(reading: Reading, white: bool) -> list[PlaneNoise]:
+    """For each channel of the reading. `white` says that the spectrum is known to be flat."""
     low, middle, high = np.moveaxis(reading.variances().astype(np.float64), -1, 0)
-    middle += doubt * (low - middle)
     weights = cell_weights(reading)
     ranges = np.where(reading.varied[..., None] > 0, high - low, np.inf)
     knots = _knots(reading.brightness)

@@ -35,7 +35,7 @@ LEAST_SIGMA = 1e-6
 """In a plane's units: float32 cannot tell less from none."""
 ESTIMATOR_PIXELS, ESTIMATOR_TRIES = 2**18, 8
 """A paper's estimator sees as much as the paper's own images hold, from one of a few places."""
-MOST_MISFIT = 0.2
+MOST_MISFIT = 0.3
 """An exact law holds if it lies this near the cells' likely ranges: RMS, in log variance."""
 CLIPPED_CELL = 0.02
 """With a larger share of its pixels at an end of the range, a cell has less noise than its law."""
@@ -43,7 +43,7 @@ LEAST_BENT = 0.2
 """The chance of a tone curve at which allowing for one gains more than it risks."""
 LONG_TAILS = {"bent": 0.15, "compressed": 0.35}
 """What each trait adds to the margin. Found on phone pictures and on camera JPEGs."""
-LEAST_BIAS = 0.04
+LEAST_BIAS = 0.08
 """In standard deviations. Less is lost in the noise that a filter leaves."""
 RAW_MODELS = frozenset({"white", "poisson"})
 """A sensor's own samples are independent."""
@@ -88,7 +88,9 @@ def measure(
             _measure_together(view.keep(alone), patches[alone], [own], models, workers)
             for alone, own in zip(np.eye(len(patches), dtype=bool), blocks, strict=True)
         ]
-        doubt = max((noise.doubt for noise in each), default=0)
+        # A channel that is left alone does not hold back the others.
+        noisy = [noise for noise in each if noise.planes[0].sigma] or each
+        doubt = max((noise.doubt for noise in noisy), default=0)
         margin = max((noise.margin for noise in each), default=1)
         noise = Noise(tuple(noise.planes[0] for noise in each), doubt=doubt, margin=margin)
     clipping = tuple(
@@ -171,8 +173,11 @@ def _measure_together(
             return Noise((law,))
     # Naming the noise overrules the doubt, but cannot make noise where there is none.
     reading = reading if "correlated" in models else None
-    if reading and (reading.chances["noiseless"] > 1 / 2 or (doubt == 1 and bool(laws))):
-        return Noise((white_noise(0),) * len(patches), doubt=doubt)
+    doubt = doubt if laws and reading else 0.0
+    if reading and (reading.chances["noiseless"] > 1 / 2 or doubt == 1):
+        if not view.picture.scan:
+            return Noise((white_noise(0),) * len(patches), doubt=doubt)
+        reading = None  # A scan has noise, and the laws see only what is finer than anatomy.
     independent = reading is None or (bool(laws) and reading.chances["independent"] > 1 / 2)
     if independent:
         exact = [
@@ -180,12 +185,12 @@ def _measure_together(
             for plane, own, offset in zip(patches, blocks, view.offset, strict=True)
         ]
         if reading is None or _misfit(exact, reading) < MOST_MISFIT:
-            return Noise(tuple(exact), doubt=doubt)
+            return Noise(tuple(exact))
     assert reading
     margin = 1 + (1 - doubt) * sum(
         extra * reading.chances[trait] for trait, extra in LONG_TAILS.items()
     )
-    planes = general_model(reading, independent, doubt if laws else 0)
+    planes = general_model(reading, independent)
     return Noise(
         tuple(planes), view.colour, doubt, _tone(view, patches, reading, planes[0]), margin
     )
@@ -199,6 +204,8 @@ def _misfit(exact: list[PlaneNoise], reading: Reading) -> float:
         return 0.0
     variance = np.mean([np.nanmean(_variance_at(plane, brightness), -1) for plane in exact], 0)
     low, _, high = reading.variances()[counted][:, 0].T
+    # Only a cell that is itself quieter than the law can show that the law is too high.
+    high = np.maximum(high, reading.energy[counted][:, 0])
     level = np.log(np.maximum(variance, LEAST_SIGMA**2))
     # The law's height is the better known, so a misfit that all cells share counts for little.
     level -= np.clip(np.mean(level - level.clip(low, high)), -MOST_MISFIT, MOST_MISFIT)

@@ -23,6 +23,9 @@ SURVEYED_CELLS = 19
 """Along each side of what one thread surveys at a time: about 512 pixels, which suits the cache."""
 READ_ROWS = 48
 """Of cells, that the network reads at a time. It bounds the memory, at a sixth more work."""
+WIDENING = 1.5
+"""From the network's quantiles to a range that holds four levels in five. Outer quantiles of its own
+would fall to nothing at the least chance of texture."""
 SLICE_PIXELS = 2**20
 """A volume is surveyed in evenly spaced slices that hold about this many in all."""
 
@@ -48,9 +51,11 @@ class Reading(NamedTuple):
     slices: NDArray[np.intp]
 
     def variances(self) -> Planes:
-        """The quantiles without the hidden share, or a tenth of that share if that is more."""
+        """The range and its middle, without the hidden share but no less than a tenth of it."""
         hidden = HIDDEN_SHARE * np.exp(self.energy)[..., None]
-        variances: Planes = np.log(np.maximum(np.exp(self.quantiles) - hidden, hidden / 10))
+        middle = self.quantiles[..., 1:2]
+        quantiles = np.exp(middle + WIDENING * (self.quantiles - middle))
+        variances: Planes = np.log(np.maximum(quantiles - hidden, hidden / 10))
         return variances
 
 

@@ -56,7 +56,12 @@ def stabilising_curve(brightness: NDArray[np.float64], sigma: NDArray[np.float64
     local = np.sqrt(np.interp(values, brightness, sigma**2))
     stabilised = values[0] / local[0] + np.cumsum((values[1] - values[0]) / local)
     there = tabulate(values, stabilised)
-    # Two points, a standard deviation either way, have the mean and variance of any noise.
-    spread = np.array([values - local, values + local], np.float32)
-    there.apply(spread)
-    return Curve(there, tabulate(np.maximum.accumulate(spread.mean(0, np.float64)), values))
+    # Noise that grows with brightness is skewed, as photons are: by twice the slope of its level.
+    ends = np.clip([values - local, values + local], brightness[0], brightness[-1])
+    rise = np.diff(np.interp(ends, brightness, sigma), axis=0)[0]
+    slope = rise / np.maximum(ends[1] - ends[0], local / 2)
+    # Two points can have any mean, variance and skewness.
+    reach = np.hypot(1, slope)
+    points = there.of((values + local * (slope + np.array([-reach, reach]))).astype(np.float32))
+    means = points[0] + (points[1] - points[0]) * (1 - slope / reach) / 2
+    return Curve(there, tabulate(np.maximum.accumulate(means), values))

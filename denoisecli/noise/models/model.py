@@ -137,7 +137,7 @@ class Noise(NamedTuple):
     @property
     def needs_scales(self) -> bool:
         """Whether much of the noise, or of the detail, is likely to be wider than a patch."""
-        return self.has_grain or self.oversampled or self.model in ("poisson", "speckle")
+        return self.has_grain or self.oversampled or self.model not in ("white", "rician")
 
 
 def white_noise(sigma: float) -> PlaneNoise:
