@@ -31,8 +31,6 @@ MOST_UNEVEN = 1.6
 """A spread more than this many times the model's is of content."""
 SPOT_RADIUS = 5
 """In pixels: where the ground around a spot is looked at."""
-SPOT_WIDTH = 1.2
-"""Of the blur of what a spot gets back. It keeps the sum, with little of the noise."""
 SPOT_SUSPECT = 1.5
 """In standard deviations. Only where this much was removed is a spot looked for."""
 SPOT_LOSS = 0.15
@@ -60,23 +58,21 @@ class Control:
         shape = (-1, *[1] * dimensions)
         self._variances = [x.astype(np.float32).reshape(shape) for x in (sharp, small, large)]
 
-    def give_back(self, removed: Planes, tested: Planes, counted: Planes | None = None) -> Planes:
+    def give_back(self, removed: Planes, tested: Planes, noisy: Planes | None = None) -> Planes:
         """Take from `removed` what is not noise. Returns how fully that was done at each pixel.
 
-        `tested` is the same in a form in which the noise is even and Gaussian. `counted`
-        is the noisy scene, if its spots are to keep their light.
+        `tested` is the same in a form in which the noise is even and Gaussian. With the
+        `noisy` scene, its isolated spots keep their light too.
         """
         smoothed = self._smoothed(tested, WIDTH)
         parts = (tested - smoothed, smoothed, self._smoothed(tested, 2 * WIDTH))
         sharp, small, large = map(self._excess, parts, self._variances)
+        if noisy is not None:
+            large = np.maximum(large, self._spots(noisy, parts[2]))
         wide, fine = self._mask(large, 2 * WIDTH), self._mask(np.maximum(sharp, small), WIDTH)
         # A wide thing comes back smoothed, since the noise on it would show.
         if wide.any():
             removed -= wide * blur(removed, WIDTH, self._axes)
-        if counted is not None and (spots := self._spots(counted, parts[2])).any():
-            spots = self._mask(spots, 2 * WIDTH)
-            removed -= spots * blur(removed, SPOT_WIDTH, self._axes)
-            wide = np.maximum(wide, spots)
         removed *= 1 - fine
         shares: Planes = np.maximum(wide, fine)[0]
         return shares

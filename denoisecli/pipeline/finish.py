@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from denoisecli.image.blur import blur, blur_radius
 from denoisecli.image.scene import Box, Pixels, Planes
 from denoisecli.image.tiles import within
 from denoisecli.noise.models import speckle, tone
@@ -10,6 +11,10 @@ from denoisecli.pipeline import control, scales
 from denoisecli.pipeline.request import Request
 from denoisecli.pipeline.stabilise import Stabilised
 
+FEW_PHOTONS = 2
+"""A pixel, on average. With more, the inverse transform alone keeps the light within 1%."""
+SUM_WIDTH = 12
+"""In pixels. Narrower sums would bring back blotches."""
 GIVEN_BACK, NOISE_LEVEL = "given_back", "noise_level"
 MAPS = {
     NOISE_LEVEL: "The standard deviation of the noise at each place, as measured.",
@@ -35,6 +40,10 @@ class Finisher:
             None if plain else control.Control(stabilised.scene_spectra, len(picture.shape))
         )
         self._keeps_sums = rounding_loses_light(stabilised.view, stabilised.noise)
+        self._sparse = all(
+            plane.line and plane.sigma**2 < FEW_PHOTONS * plane.line.gain**2
+            for plane in stabilised.noise.planes
+        )
         self.pixels: Pixels = np.empty(picture.pixels.shape, picture.pixels.dtype)
         names = [GIVEN_BACK] if wants_maps and not plain else []
         self.maps = {name: np.zeros(picture.shape, np.float32) for name in names}
@@ -42,6 +51,7 @@ class Finisher:
             control.MARGIN,
             scales.MARGIN * (coarse is not None),
             tone.MARGIN * bool(stabilised.noise.tone),
+            blur_radius(SUM_WIDTH) * self._sparse,
             speckle.MARGIN * bool(stabilised.noise.speckles),
         )
         self.margin = 0 if plain else sum(margins)
@@ -52,8 +62,7 @@ class Finisher:
             noisy = self._scene.read(wide)
             removed = scales.recompose(noisy - filtered, wide, self._coarse)
             tested = self._stabilised.as_gaussian(removed, filtered)
-            counted = None if self._scene.counts else noisy
-            shares = self._control.give_back(removed, tested, counted)
+            shares = self._control.give_back(removed, tested, None if self._scene.counts else noisy)
             if self.maps:
                 self.maps[GIVEN_BACK][box] = shares[inner]
             filtered = noisy - removed
@@ -72,6 +81,10 @@ class Finisher:
             sources = self._view.read_with_holes(box)
             for kind, plane, noisy in zip(noise.speckles, planes, sources, strict=True):
                 kind.restore(plane, noisy)
+        if self._sparse:
+            # No inverse is exact for an estimate from so few photons, so hold the local sums.
+            lost = np.nan_to_num(self._view.read_with_holes(box) - planes)
+            planes += blur(lost, SUM_WIDTH, range(1, planes.ndim))
         for plane, ends in zip(planes, noise.clipping, strict=False):
             for end in ends:
                 end.restore(plane)

@@ -7,10 +7,10 @@ import numpy as np
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels
 
-SQUARE = 8
-"""The side, in pixels, over which each site's mean is taken, which quarters its noise."""
-MOST_SQUARES = 64
-"""Along each side: so many show any colour that a photograph has."""
+SQUARES = (8, 32)
+"""The sides, in pixels, over which each site's mean is taken: for small things, and strong noise."""
+SAMPLED = 384
+"""Pixels along each side, in evenly spread squares: enough to show any colour that a picture has."""
 FEWEST_SQUARES = 32
 """With fewer, chance alone could give the pattern."""
 CONTRAST = 2.0
@@ -34,7 +34,9 @@ class Mosaic(NamedTuple):
 
 
 def find_mosaic(picture: Picture) -> Mosaic | None:
-    if len(picture.shape) != 2 or picture.channels != 1 or not _is_bayer(picture.pixels[..., 0]):
+    if len(picture.shape) != 2 or picture.channels != 1:
+        return None
+    if not any(_is_bayer(_site_means(picture.pixels[..., 0], side)) for side in SQUARES):
         return None
     visible = None if picture.visible is None else _sites(picture.visible).all(-1)
     packed = picture._replace(pixels=_sites(picture.pixels[..., 0]), visible=visible, mosaic=True)
@@ -48,12 +50,11 @@ def _sites(plane: Pixels) -> Pixels:
     return plane.reshape(len(plane) // 2, 2, -1, 2).swapaxes(1, 2).reshape(len(plane) // 2, -1, 4)
 
 
-def _is_bayer(plane: Pixels) -> bool:
+def _is_bayer(means: Pixels) -> bool:
     """Two sites on a diagonal agree, and the other two stray from them, each in its own way.
 
     A regular texture has one pattern, stronger or weaker from place to place, so fails the last.
     """
-    means = _site_means(plane)
     if len(means) < FEWEST_SQUARES:
         return False
     for greens, others in (([1, 2], [0, 3]), ([0, 3], [1, 2])):
@@ -67,12 +68,12 @@ def _is_bayer(plane: Pixels) -> bool:
     return False
 
 
-def _site_means(plane: Pixels) -> Pixels:
+def _site_means(plane: Pixels, square: int) -> Pixels:
     """(square, site). Each site's samples are weighted about one centre, so slopes cancel."""
-    side = SQUARE + 1
+    side = square + 1
     if min(plane.shape) < side:
         return np.empty((0, 4))
-    steps = (max(SQUARE, length // MOST_SQUARES // 2 * 2) for length in plane.shape)
+    steps = (max(square // 2, length // (SAMPLED // square) // 2 * 2) for length in plane.shape)
     windows = np.lib.stride_tricks.sliding_window_view(plane, (side, side))
     squares = windows[tuple(slice(None, None, step) for step in steps)].astype(np.float64)
     # A triangle lets little of the picture's own detail into the differences.

@@ -20,14 +20,16 @@ Values = NDArray[np.float64]
 
 MOST_COLUMNS = 1024
 """Along a row, evenly spaced. Their mean has a thirtieth of the noise."""
-RUN = 3
-"""The width, along a row, over which the picture's own step is told from noise."""
+RUN = 2.5
+"""The width over which the picture's own step is told from noise."""
 ROUNDS = 4
 """Of reweighting, after which little moves."""
-SHADING = 2.0
+SHADING = 1.7
 """In standard errors. Shading adds to the steps, since it does not average out along a row."""
 OUTLIER = 3.0
 """In standard deviations. A step this far from what offsets explain is mostly content."""
+FAINTEST = 1e-6
+"""A ratio of variances. Offsets and errors further apart than this cannot be weighed."""
 CHUNK = 256
 """Rows that are read at a time."""
 
@@ -74,14 +76,14 @@ def _steps(plane: Planes) -> tuple[Values, Values]:
     counts, rows = seen.sum(1), np.arange(len(seen))
     step = np.sort(np.where(seen, differences, np.inf), axis=1)[rows, counts // 2]
     step = np.where(counts > 0, step, 0)
+    share = blur(seen.astype(np.float32), RUN, range(2))
     for _ in range(ROUNDS):
         residual = np.where(seen, differences - step[:, None], 0)
-        local = blur(np.square(residual), RUN, range(1, 2))
-        share = blur(seen.astype(np.float32), RUN, range(1, 2))
-        weights = seen * share / (local + local.mean(1, keepdims=True) / MOST_COLUMNS + TINY)
-        total = weights.sum(1, np.float64) + TINY
-        step = step + (weights * residual).sum(1) / total
-    return step, 1 / total
+        local = blur(np.square(residual), RUN, range(2)).astype(np.float64)
+        precision = seen * share / (local + local.mean(1, keepdims=True) / MOST_COLUMNS + TINY)
+        # Squared, because the picture's own steps do not average out as noise does.
+        step = step + (precision**2 * residual).sum(1) / (np.sum(precision**2, 1) + TINY)
+    return step, 1 / (precision.sum(1) + TINY)
 
 
 def _offsets(steps: Values, variances: Values) -> Values:
@@ -92,9 +94,9 @@ def _offsets(steps: Values, variances: Values) -> Values:
     spread = (np.median(changes) / MEDIAN_DEVIATION) ** 2 / 6 if changes.size else 0
     spread -= np.median(variances) / 3
     offsets = np.zeros(len(steps) + 1)
-    if spread <= 0:
+    if not spread > FAINTEST * np.median(variances):
         return offsets
-    ordinary = SHADING**2 * variances
+    ordinary = np.maximum(SHADING**2 * variances, FAINTEST * spread)
     # At first nothing is explained, so a step is judged against all that offsets could give.
     errors = ordinary + np.maximum(steps**2 - OUTLIER**2 * 2 * spread, 0)
     for _ in range(ROUNDS):

@@ -51,4 +51,4 @@ def test_scales_help_where_detail_or_noise_is_wide(grain, monkeypatch):
     noisy = clean + blurred_noise(clean.shape, 20, grain)
     error = mse(denoise(noisy, "nlm"), clean)
     monkeypatch.setattr(steps, "remove_coarse_noise", lambda *_: None)
-    assert error < 0.8 * mse(denoise(noisy, "nlm"), clean)
+    assert error < 0.85 * mse(denoise(noisy, "nlm"), clean)

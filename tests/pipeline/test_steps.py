@@ -41,7 +41,7 @@ def run(picture, method="nlm", **options):
 def scenes_seen(monkeypatch):
     """Runs a method that changes nothing, and gives the outcome and the scenes it was shown."""
 
-    def show(pixels, needs=None, spacing=None, **options):
+    def show(pixels, needs=None, spacing=None, published=False, **options):
         scenes = []
 
         def prepare(scene, settings, workers):
@@ -60,7 +60,7 @@ def scenes_seen(monkeypatch):
         monkeypatch.setattr(steps, "load_method", lambda name: method)
         picture = Picture(pixels, rgb=pixels.shape[-1] == 3, spacing=spacing)
         return steps.denoise_picture(
-            picture, Request("aws", {"published": False}, **options), Workers(1)
+            picture, Request("aws", {"published": published}, **options), Workers(1)
         ), scenes
 
     return show
@@ -218,9 +218,11 @@ def test_chroma_acts_on_colour_in_one_direction():
 
 @pytest.mark.parametrize("sigma", [None, 10])
 def test_white_noise_is_filtered_once_with_unit_noise(scenes_seen, sigma):
-    noisy = add_noise(np.full((128, 128, 3), 100.0), 10)
+    clean = photograph(128, 128, colour=True)
+    noisy = add_noise(clean, 10)
     outcome, (scene,) = scenes_seen(noisy, Needs(spectrum=True), (1.0, 2.0), sigma=sigma)
-    assert whole(scene).std((1, 2)) == pytest.approx(1, rel=0.04)
+    steps = np.diff(whole(scene)[:, 80:, :50], axis=2)
+    assert steps.std((1, 2)) == pytest.approx(2**0.5, rel=0.05)
     assert (scene.spectrum, scene.counts, scene.spacing) == (None, False, (1.0, 2.0))
     assert np.abs(outcome.pixels - noisy).max() < 1e-3
 
@@ -272,7 +274,9 @@ def test_a_methods_own_estimator_sees_a_bounded_part_that_is_not_blank(scenes_se
     noisy[512:1024, 512:1024] = 0
     sizes = []
     needs = Needs(sigma_estimator=lambda plane: sizes.append(plane.size) or 2 * plane.std())
-    assert scenes_seen(noisy, needs, strength=0)[0].noise["sigma"] == pytest.approx([6], rel=0.02)
+    assert scenes_seen(noisy, needs, strength=0, published=True)[0].noise["sigma"] == pytest.approx(
+        [6], rel=0.02
+    )
     assert sizes == [512**2] * 2
     outcome, _ = scenes_seen(noisy, needs, strength=0, noise="white")
     assert outcome.noise["sigma"] == pytest.approx([3], rel=0.02)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from denoisecli.image.scene import Planes
 from denoisecli.noise.estimate.blocks import ENOUGH, Blocks, block_samples, limits, quantum_of
-from denoisecli.noise.estimate.levels import TINY
+from denoisecli.noise.estimate.levels import TINY, white_variance
 from denoisecli.noise.estimate.survey import BLOCK, COSINES, SCALES
 from denoisecli.noise.models import rician
 from denoisecli.noise.models.model import PlaneNoise
@@ -31,6 +31,10 @@ BRIGHTER = 2.5
 """Than the background: where blocks count as the object."""
 SKEW_TOLERANCES = (1.4, 2.5)
 """Factors: for any picture, and for a scan, whose background has ghosts."""
+SURE_SKEW = 4
+"""In standard errors."""
+LEAST_SEEN = 0.88
+"""Of the variance that the object should have: about three standard errors under it."""
 GROWTH = (1.3, 0.6)
 """The object's variance is at least the first times the background's, as Gaussian noise is not, and
 under the second times what photon noise would give. The law has a factor of about 2."""
@@ -64,14 +68,18 @@ def measure_background(patches: Planes, blocks: Blocks | None, scan: bool) -> Pl
     skewness = float(np.mean(deviations**3)) / variance**1.5
     misfit = abs(math.log(max(skewness / _skewness(coils), TINY)))
     is_counts = variance * samples.mean() < 2 * quantum_of(patches) and not scan
-    if misfit > math.log(SKEW_TOLERANCES[scan]) or (is_counts and coils > 1):
+    # The blocks overlap fourfold, and the skewness of N normal samples has a variance of 6 / N.
+    is_chance = skewness < SURE_SKEW * (24 / samples.size) ** 0.5 and not scan
+    if misfit > math.log(SKEW_TOLERANCES[scan]) or is_chance or (is_counts and coils > 1):
         return None
     down, across = _correlations(deviations / variance**0.5)
     if max(down, across) > CORRELATIONS[1]:
         return None
     noise = rician.rician_noise(float(samples.mean()) / rician.floor_of(coils), coils)
     if max(down, across) < CORRELATIONS[0]:
-        return noise
+        seen = white_variance(bright) / rician.variance_at(bright.mean, noise.sigma, coils).mean()
+        # Detail only adds to what is seen. With too little, the background holds a faint signal.
+        return noise if seen > LEAST_SEEN else None
     spectra = [np.outer(_along(down, n), _along(across, n)).ravel() for n in range(SCALES)]
     return noise._replace(spectra=np.array(spectra))
 

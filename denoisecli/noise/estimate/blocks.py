@@ -16,6 +16,7 @@ Mask = NDArray[np.bool_]
 _FREQUENCY = np.add.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
 LOW, HIGH = (_FREQUENCY > 0) & (_FREQUENCY < BLOCK), _FREQUENCY >= BLOCK
 """The two halves of the spectrum, on either side of its diagonal."""
+FINEST = _FREQUENCY >= BLOCK + 2
 MOSAIC_BANDS = (slice(16), slice(16, 48))
 """Of the principal components, weakest first: those that stand for the high half, and the low."""
 ENOUGH = 12
@@ -45,6 +46,8 @@ class Blocks(NamedTuple):
     low: Planes
     high: Planes
     """The mean energy in each half of the spectrum."""
+    finest: Planes
+    """The same in the finer half of the high one."""
     at_lowest: Planes
     at_highest: Planes
     """The share of its samples that have the lowest value of all, and the highest."""
@@ -91,11 +94,11 @@ def noisy_blocks(patches: Planes) -> Blocks | None:
     if len(squares) * len(corners) < PLENTY:
         corners = block_corners(squares, BLOCK // 2)
     coefficients = kernel.transform_blocks(squares, corners)
-    low, high = (np.square(coefficients[:, half]).mean(1) for half in (LOW, HIGH))
+    low, high, finest = (np.square(coefficients[:, band]).mean(1) for band in (LOW, HIGH, FINEST))
     lowest, highest = limits(patches)
     *at_limits, flat, specks = kernel.count_repeats(squares, corners, lowest, highest)
     mean = coefficients[:, 0] / np.float32(BLOCK)
-    blocks = Blocks(mean, low, high, *(count / BLOCK**2 for count in at_limits))
+    blocks = Blocks(mean, low, high, finest, *(count / BLOCK**2 for count in at_limits))
     varied = np.isfinite(blocks.mean) & (flat < (BLOCK - 1) ** 2)
     grainy = varied & ((flat < FLAT_SQUARES) | (specks > 0))
     faint = varied & ((low + high) / 2 < (FAINT * (highest - lowest)) ** 2)
@@ -125,7 +128,7 @@ def mosaic_blocks(sites: Planes) -> Blocks | None:
         scores[half::2] = (samples[half::2] - samples.mean(0)) @ components
     high, low = (np.square(scores[:, part]).mean(1) for part in MOSAIC_BANDS)
     at_limits = ((samples == limit).mean(1) for limit in limits(sites))
-    return Blocks(*(x.astype(np.float32) for x in (samples.mean(1), low, high, *at_limits)))
+    return Blocks(*(x.astype(np.float32) for x in (samples.mean(1), low, high, high, *at_limits)))
 
 
 def block_samples(patches: Planes) -> Planes:

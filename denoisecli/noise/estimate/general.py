@@ -20,9 +20,9 @@ from denoisecli.noise.models.model import Linear, PlaneNoise, Stabiliser
 
 Values = NDArray[np.float64]
 
-DOUBTFUL_RANGES, DOUBTS = (1.0, 1.5, 3.0), (0, 0.5, 1)
-"""Of log variance, in the cells that tell most. Real noise stayed under the first, and at the last
-sigma is uncertain by a factor of over 4."""
+DOUBTFUL_RANGES, DOUBTS = (0.9, 1.35, 3.0), (0, 0.5, 1)
+"""Of log variance, in the cells that tell most. Real noise seldom passed the first, and at the
+last sigma is uncertain by a factor of over 4."""
 KNOTS = 10
 """Of the curve. They are spaced half by rank and half by value, as the exact models' groups are."""
 STIFFNESS = 0.01
@@ -52,6 +52,8 @@ WIDEST_RATIO = 30
 def doubt_in(reading: Reading) -> float:
     """From 0 to 1: how far what looks like noise might as well be texture."""
     low, _, high = np.moveaxis(reading.variances()[..., 0, :], -1, 0)
+    # No more can be noise than is there.
+    high = np.minimum(high, np.maximum(reading.energy[..., 0], low))
     spread = np.average(high - low, weights=cell_weights(reading)[..., 0])
     return float(np.interp(spread, DOUBTFUL_RANGES, DOUBTS))
 
@@ -111,6 +113,9 @@ def _plane_noise(
     curve: Values,
     white: bool,
 ) -> PlaneNoise:
+    # A cell's level leaves out the noise in the means of its blocks, which a pixel has too.
+    gain = 1.0 if white else float(reading.spectra[0, channel].mean())
+    level = level + np.log(gain)
     variance = float(np.average(np.exp(level), weights=reading.varied))
     level = np.maximum(level, np.log(variance / WIDEST_RATIO**2))
     stabiliser: Stabiliser = Linear(variance**0.5)
@@ -127,7 +132,7 @@ def _plane_noise(
     fill_holes(means)
     stabiliser.forward(means)
     field = _field(reading, np.exp(_reaching(relative) / 2), blur(means, SURROUNDINGS, range(1, 3)))
-    spectra = None if white else reading.spectra[:, channel]
+    spectra = None if white else reading.spectra[:, channel] / gain
     return PlaneNoise("correlated", variance**0.5, stabiliser, None, spectra, by_brightness, field)
 
 

@@ -57,14 +57,14 @@ class Levels(NamedTuple):
 
 
 def white_variance(blocks: Blocks) -> float:
-    return float(_smoothest(blocks, 2 * ENOUGH).high.mean())
+    return float(smoothest(blocks, 2 * ENOUGH).high.mean())
 
 
 def measure_levels(blocks: Blocks) -> Levels:
     """Brightnesses that have no smooth blocks are left out: fine detail would pass for noise."""
     rows = []
     for members in _by_brightness(blocks.mean):
-        smooth = _smoothest(blocks.select(members), ENOUGH)
+        smooth = smoothest(blocks.select(members), ENOUGH)
         means = (values.mean() for values in (smooth.mean, smooth.low, smooth.high))
         rows.append((*means, len(smooth.mean), len(members)))
     mean, low, high, count, size = np.array(rows, np.float64).T
@@ -94,7 +94,7 @@ def _by_brightness(mean: Planes) -> list[NDArray[np.intp]]:
     return [*groups, order[start:]]
 
 
-def _smoothest(blocks: Blocks, fewest: int) -> Blocks:
+def smoothest(blocks: Blocks, fewest: int) -> Blocks:
     """The blocks whose low frequencies could be noise alone, or failing that the smoothest few."""
     order = blocks.low.argsort()
     fewest, count = (max(fewest, int(share * len(order))) for share in SMOOTH_SHARES)

@@ -20,6 +20,7 @@ from denoisecli.noise.estimate.exact import (
     measure_counts,
     measure_exact,
 )
+from denoisecli.noise.estimate.floor import with_floor
 from denoisecli.noise.estimate.general import doubt_in, general_model, with_rician_field
 from denoisecli.noise.estimate.reading import Reading, read_noise
 from denoisecli.noise.estimate.sample import open_sample
@@ -160,10 +161,13 @@ def _measure_together(
     workers: Workers,
 ) -> Noise:
     """One plane, or red, green and blue."""
+    if not any(blocks):
+        return Noise((white_noise(0),) * len(patches))
     if "poisson" in models and all(counted := list(map(measure_counts, patches))):
         return Noise(tuple(filter(None, counted)))
     reading = read_noise(view, patches, workers) if {"correlated", "rician"} & {*models} else None
     laws = [model for model in EXACT_MODELS if model in models]
+    reading = reading and with_floor(reading, patches, blocks, doubt_in(reading))
     doubt = doubt_in(reading) if reading else 0.0
     if "rician" in models and len(patches) == 1 and not view.offset.any():
         scan = view.picture.scan or len(models) == 1
@@ -178,7 +182,7 @@ def _measure_together(
         if not view.picture.scan:
             return Noise((white_noise(0),) * len(patches), doubt=doubt)
         reading = None  # A scan has noise, and the laws see only what is finer than anatomy.
-    independent = reading is None or (bool(laws) and reading.chances["independent"] > 1 / 2)
+    independent = reading is None or (bool(laws) and reading.is_white())
     if independent:
         exact = [
             measure_exact(plane, own, laws or ["white"], bool(offset))

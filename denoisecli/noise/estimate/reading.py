@@ -13,7 +13,17 @@ from denoisecli.image.view import PlaneView
 from denoisecli.noise.estimate.blocks import limits, quantum_of
 from denoisecli.noise.estimate.network import CONTEXT_REACH, HIDDEN_SHARE, TRAITS, fitted_network
 from denoisecli.noise.estimate.network import Cells as NetworkCells
-from denoisecli.noise.estimate.survey import BLOCK, CELL, COSINES, OVERHANG, STEP, Survey, survey
+from denoisecli.noise.estimate.survey import (
+    BANDS,
+    BLOCK,
+    CELL,
+    COSINES,
+    OVERHANG,
+    RING_EDGES,
+    STEP,
+    Survey,
+    survey,
+)
 from denoisecli.runtime.workers import Workers
 
 SHORTEST_SIDE = 3 * CELL // 2
@@ -26,6 +36,10 @@ READ_ROWS = 48
 WIDENING = 1.5
 """From the network's quantiles to a range that holds four levels in five. Outer quantiles of its own
 would fall to nothing at the least chance of texture."""
+BLOTCHY = 1.5
+"""Variance at the coarsest scale, over that of white noise, which the network puts under 1.2."""
+MOST_COMPARED = 1000
+"""Cells, among which the quieter third is found."""
 SLICE_PIXELS = 2**20
 """A volume is surveyed in evenly spaced slices that hold about this many in all."""
 
@@ -44,11 +58,21 @@ class Reading(NamedTuple):
     """(channel)."""
     spectra: NDArray[np.float64]
     """(scale, channel, 64): variances over that of a pixel."""
+    seen: NDArray[np.float64]
+    """The same of all that the quieter cells hold, texture and noise, as plain variances."""
     chances: dict[str, float]
     """Of each of the network's traits."""
     axis: int | None
     """Of a volume, across which the slices were taken."""
     slices: NDArray[np.intp]
+
+    def is_white(self) -> bool:
+        """Independent between pixels and channels, with no blotches either."""
+        return self.chances["independent"] > 1 / 2 and not self.blotchy().any()
+
+    def blotchy(self) -> NDArray[np.bool_]:
+        """For each channel."""
+        return np.asarray(self.spectra[-1, :, 1:].mean(-1) * 4 ** (len(self.spectra) - 1) > BLOTCHY)
 
     def variances(self) -> Planes:
         """The range and its middle, without the hidden share but no less than a tenth of it."""
@@ -86,10 +110,18 @@ def read_noise(view: PlaneView, patches: Planes, workers: Workers) -> Reading | 
         surveyed.brightness,
         means,
         _with_means(np.exp(whole.spectra[:, :channels], dtype=np.float64)),
+        _with_means(_seen_spectra(surveyed)[:, :channels]),
         dict(zip(TRAITS, chances.tolist(), strict=True)),
         axis,
         slices,
     )
+
+
+def _seen_spectra(surveyed: Survey) -> NDArray[np.float64]:
+    rings = surveyed.bands[surveyed.varied > 0][..., : len(RING_EDGES) - 1]
+    rings = rings[:: len(rings) // MOST_COMPARED | 1]
+    quiet = np.exp(np.sort(rings, axis=0)[len(rings) // 3], dtype=np.float64)
+    return np.asarray(np.einsum("...r,rk", quiet, BANDS[: quiet.shape[-1]] > 0))
 
 
 def _in_a_row(values: Planes) -> Planes:

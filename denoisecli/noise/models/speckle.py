@@ -100,6 +100,7 @@ class Speckle(NamedTuple):
         factor = np.ones_like(result)
         for layer in range(math.floor(place.min()), math.ceil(place.max()) + 1):
             share = np.maximum(1 - np.abs(place - layer), 0) * known
-            total, weight = blur(np.array([share * excess, share]), WIDTH, axes)
+            light = share * np.exp(np.minimum(place - layer, 1) * np.float32(LAYER))
+            total, weight = blur(np.array([light * excess, light]), WIDTH, axes)
             factor += share * total / (weight + FEWEST_SHARE / self.looks)
         result *= factor ** np.float32(1 / self.power)
