@@ -54,7 +54,7 @@ estimator: build .venv/training
 
 docs: build
 	$(BIN)/python docs/commands.py
-	$(BIN)/python docs/pictures.py
+	$(BIN)/python -m docs.pictures
 
 clean:
 	rm -rf .venv build dist demo_output *.egg-info denoisecli/kernels/*.so

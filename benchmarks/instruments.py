@@ -96,7 +96,8 @@ def measure() -> str:
         "is the worst picture's. The bias includes the chance error of the noisy quadrant itself.",
         _speckle(),
         "Pictures of 12 bits with noise of sigma 60, and for stripes offsets of sigma 60: the "
-        "mean, and the range. `bm3d` is told sigma, and is given each site's plane or the true offsets.",
+        "mean, and the range. `bm3d` is told sigma, and is given each site's plane or the true "
+        "offsets.",
         _sensor(),
         _measurements(),
         "Every picture of the sets of real noise, `clean/`, Kodak and Set12, the last also with "

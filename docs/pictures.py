@@ -7,11 +7,20 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 
+from benchmarks.cameras import camera_shot
+from benchmarks.data import DATA, NO_DATA
 from denoisecli import denoise
 
 IMAGES = Path(__file__).parent / "images"
 SAMPLES = Path(__file__).parents[1] / "sample_images"
 GAP = 4
+DETAILS = {
+    "coffee.png": (230, 310, 0.6),
+    "chelsea.png": (80, 130, 1),
+    "hubble_deep_field.jpg": (300, 400, 1.5),
+    "ihc.png": (300, 300, 1),
+}
+"""The corner of each crop, and a factor on its brightness."""
 
 
 def before_and_after() -> None:
@@ -27,6 +36,24 @@ def before_and_after() -> None:
     iio.imwrite(IMAGES / "before_and_after.png", np.hstack(columns)[:-GAP, :-GAP].astype(np.uint8))
 
 
+def details() -> None:
+    """Public-domain pictures of scikit-image, through a made-up camera, enlarged three times."""
+    if not DATA.is_dir():
+        print(f"details.png is left as it is: {NO_DATA}")
+        return
+    columns = []
+    for name, (top, left, exposure) in DETAILS.items():
+        scene = np.atleast_3d(iio.imread(DATA / "clean" / name)) * np.full(3, exposure)
+        noisy, _ = camera_shot(scene, 250)
+        crops = [
+            x[top : top + 80, left : left + 80] for x in (noisy, denoise(noisy, channel_axis=-1))
+        ]
+        border = ((0, GAP), (0, GAP), (0, 0))
+        enlarged = (crop.repeat(3, 0).repeat(3, 1) for crop in crops)
+        columns.append(np.vstack([np.pad(crop, border, constant_values=255) for crop in enlarged]))
+    iio.imwrite(IMAGES / "details.png", np.hstack(columns)[:-GAP, :-GAP])
+
+
 def methods() -> None:
     arguments = ["compare", "--at", "80,80", SAMPLES / "cat.png", IMAGES / "methods.png"]
     subprocess.run([sys.executable, "-m", "denoisecli", *arguments], check=True)
@@ -34,4 +61,5 @@ def methods() -> None:
 
 if __name__ == "__main__":
     before_and_after()
+    details()
     methods()

@@ -43,7 +43,7 @@ def describe(view: PlaneView, noise: Noise) -> dict[str, Any]:
     sigmas = np.array([plane.sigma for plane in noise.planes])
     if noise.opponent:
         sigmas = np.sqrt(OPPONENT.T**2 @ sigmas**2)
-    report = {"model": noise.model, "sigma": _by_channel(view, sigmas * units)}
+    report: dict[str, Any] = {"model": noise.model, "sigma": _by_channel(view, sigmas * units)}
     if noise.model == "poisson":
         offsets = map(float, view.offset)
         columns = zip(*map(_photon_levels, noise.planes, units, offsets), strict=True)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoisecli.image.blur import blur, blur_radius, gaussian_taps
+from denoisecli.image.resample import halve
 from denoisecli.image.scene import Planes
 from denoisecli.noise.estimate.survey import BLOCK, COSINES
 
@@ -37,7 +38,7 @@ SPOT_LOSS = 0.15
 """Of a spot's height. One that lost less is left as the method made it."""
 ROUNDNESS = 0.7
 """A spot stands out in every direction by at least this share of the mean."""
-MARGIN = 2 * (blur_radius(2 * WIDTH) + SURROUNDINGS)
+MARGIN = 2 * (blur_radius(2 * WIDTH) + SURROUNDINGS + 1)
 """How far the step looks."""
 
 
@@ -85,31 +86,36 @@ class Control:
 
     def _excess(self, part: Planes, variance: Planes) -> Planes:
         """From 0 to 1, and one for all channels, so that what comes back has its own colour."""
-        squares = np.square(part)
+        squares, excess = np.square(part), np.zeros_like(part[:1])
         squares /= variance
-        if squares.max() < LIMITS[0] ** 2:
-            return np.zeros_like(squares[:1])
+        places = np.unravel_index(np.flatnonzero(squares > LIMITS[0] ** 2), squares.shape)
+        if not len(places[0]):
+            return excess
         # Real noise is never quite as even as its model, so a thing must stand out where it is too.
-        around = blur(np.minimum(squares, ORDINARY**2), SURROUNDINGS, self._axes, reach=2)
-        squares /= around.clip(1, MOST_UNEVEN**2, out=around)
-        excess = np.sqrt(squares.max(0, keepdims=True)) - LIMITS[0]
-        return np.asarray((excess / (LIMITS[1] - LIMITS[0])).clip(0, 1))
+        found, ordinary = squares[places], np.minimum(squares, ORDINARY**2, out=squares)
+        around = blur(halve(ordinary, self._axes), SURROUNDINGS / 2, self._axes, reach=2)
+        found /= around[places[0], *(at // 2 for at in places[1:])].clip(1, MOST_UNEVEN**2)
+        np.maximum.at(excess[0], places[1:], _share(np.sqrt(found)))
+        return excess
 
     def _spots(self, noisy: Planes, lost: Planes) -> Planes:
         """From 0 to 1. Much of a faint spot can be removed without the removed part showing it."""
-        spread, excess = np.sqrt(self._variances[2]).ravel(), np.zeros_like(lost[:1])
-        places = np.nonzero(np.square(lost) > SPOT_SUSPECT**2 * self._variances[2])
         padding = [(0, 0), *[(SPOT_RADIUS, SPOT_RADIUS)] * len(self._axes)]
-        padded = np.pad(blur(noisy, 2 * WIDTH, self._axes), padding, "edge")
-        centres = np.ravel_multi_index(np.add(places, np.array(padding)[:, :1]), padded.shape)
-        ring = _ring(len(self._axes)) @ padded.strides[1:] // padded.itemsize
-        values = padded.ravel()
-        heights = (values[centres] - values[centres + ring[:, None]]) * np.sign(lost[places])
+        spread = np.sqrt(self._variances[2])
+        scores = np.pad(blur(noisy, 2 * WIDTH, self._axes) / spread, padding, "edge")
+        values, losses = scores.ravel(), np.pad(lost / spread, padding).ravel()
+        centres = np.flatnonzero(np.abs(losses) > SPOT_SUSPECT)
+        ring = _ring(len(self._axes)) @ scores.strides[1:] // scores.itemsize
         # An edge, a filament or a crowd is as high as the place itself in some direction.
+        for step in ring[[0, -1]]:
+            heights = (values[centres] - values[centres + step]) * np.sign(losses[centres])
+            centres = centres[heights > ROUNDNESS * LIMITS[0]]
+        heights = (values[centres] - values[centres + ring[:, None]]) * np.sign(losses[centres])
         height = np.minimum(heights.mean(0), heights.min(0) / ROUNDNESS)
-        shares = (height / spread[places[0]] - LIMITS[0]) / (LIMITS[1] - LIMITS[0])
-        found = (shares > 0) & (np.abs(lost[places]) > SPOT_LOSS * height)
-        np.maximum.at(excess[0], tuple(at[found] for at in places[1:]), shares[found].clip(0, 1))
+        shares = _share(height) * (np.abs(losses[centres]) > SPOT_LOSS * height)
+        _, *places = np.unravel_index(centres, scores.shape)
+        excess = np.zeros_like(lost[:1])
+        np.maximum.at(excess[0], tuple(at - SPOT_RADIUS for at in places), shares)
         return excess
 
     def _mask(self, excess: Planes, width: float) -> Planes:
@@ -117,6 +123,10 @@ class Control:
         peak = float(gaussian_taps(width).max()) ** len(self._axes)
         mask: Planes = np.minimum(blur(excess, width, self._axes) / peak, 1)
         return mask
+
+
+def _share(scores: Planes) -> Planes:
+    return np.asarray(((scores - LIMITS[0]) / (LIMITS[1] - LIMITS[0])).clip(0, 1), np.float32)
 
 
 def _ring(dimensions: int) -> NDArray[np.intp]:

@@ -60,7 +60,7 @@ def count_hot_pixels(picture: Picture) -> int:
         return 0
     inner = np.s_[:, REACH:-REACH, REACH:-REACH]
     found = sum(np.isfinite(_changes(plane, quantum_of(plane))[inner]).sum() for plane in patches)
-    return round(float(found) * math.prod(region.shape) / patches[0][inner].size)
+    return round(float(found) * math.prod(region.shape) / int(patches[0][inner].size))
 
 
 def _both_of_a_pair(plane: Planes, quantum: float) -> Planes:

@@ -8,9 +8,9 @@ from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels
 
 SQUARES = (8, 32)
-"""The sides, in pixels, over which each site's mean is taken: for small things, and strong noise."""
+"""The sides, in pixels, over which each site's mean is taken: for small things, or strong noise."""
 SAMPLED = 384
-"""Pixels along each side, in evenly spread squares: enough to show any colour that a picture has."""
+"""Pixels along each side, in evenly spread squares: enough to show any colour that is there."""
 FEWEST_SQUARES = 32
 """With fewer, chance alone could give the pattern."""
 CONTRAST = 2.0
@@ -38,7 +38,7 @@ def find_mosaic(picture: Picture) -> Mosaic | None:
         return None
     if not any(_is_bayer(_site_means(picture.pixels[..., 0], side)) for side in SQUARES):
         return None
-    visible = None if picture.visible is None else _sites(picture.visible).all(-1)
+    visible = None if picture.visible is None else np.asarray(_sites(picture.visible).all(-1))
     packed = picture._replace(pixels=_sites(picture.pixels[..., 0]), visible=visible, mosaic=True)
     return Mosaic(packed, picture.shape)
 

@@ -152,9 +152,8 @@ def test_hot_pixels_are_pointed_out_but_not_touched():
 @pytest.mark.parametrize("direction", ["rows", "columns"])
 def test_stripes_are_removed(picture, direction):
     share, steps = cases.stripes(denoise, picture, direction)
-    assert share < {"rows": 1.3, "columns": 1.17}[direction] * cases.stripes_told(
-        picture, direction
-    )
+    bound = {"rows": 1.3, "columns": 1.17}[direction]
+    assert share < bound * cases.stripes_told(picture, direction)
     assert steps < 0.2
 
 

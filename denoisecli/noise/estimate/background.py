@@ -77,14 +77,14 @@ def measure_background(patches: Planes, blocks: Blocks | None, scan: bool) -> Pl
         return None
     noise = rician.rician_noise(float(samples.mean()) / rician.floor_of(coils), coils)
     if max(down, across) < CORRELATIONS[0]:
-        seen = white_variance(bright) / rician.variance_at(bright.mean, noise.sigma, coils).mean()
+        expected = rician.variance_at(bright.mean.astype(np.float64), noise.sigma, coils).mean()
         # Detail only adds to what is seen. With too little, the background holds a faint signal.
-        return noise if seen > LEAST_SEEN else None
+        return noise if white_variance(bright) > LEAST_SEEN * expected else None
     spectra = [np.outer(_along(down, n), _along(across, n)).ravel() for n in range(SCALES)]
     return noise._replace(spectra=np.array(spectra))
 
 
-def _quantile(values: Planes, share: float) -> float:
+def _quantile(values: NDArray[np.floating], share: float) -> float:
     return float(np.sort(values)[int(share * len(values))])
 
 

@@ -34,8 +34,8 @@ SURVEYED_CELLS = 19
 READ_ROWS = 48
 """Of cells, that the network reads at a time. It bounds the memory, at a sixth more work."""
 WIDENING = 1.5
-"""From the network's quantiles to a range that holds four levels in five. Outer quantiles of its own
-would fall to nothing at the least chance of texture."""
+"""From the network's quantiles to a range that holds four levels in five. Outer quantiles of its
+own would fall to nothing at the least chance of texture."""
 BLOTCHY = 1.5
 """Variance at the coarsest scale, over that of white noise, which the network puts under 1.2."""
 MOST_COMPARED = 1000

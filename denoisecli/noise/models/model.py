@@ -74,7 +74,7 @@ class PlaneNoise(NamedTuple):
     def variance_at(self, values: NDArray[Any]) -> NDArray[Any]:
         """Where the plane has these means, apart from the field. For Rice, before the magnitude."""
         if isinstance(self.stabiliser, Speckle):
-            return np.square(self.stabiliser.contrast * values)
+            return np.asarray((self.stabiliser.contrast * values) ** 2)
         if self.by_brightness:
             brightness, sigma = np.transpose(self.by_brightness)
             return np.asarray(np.interp(values, brightness, sigma**2))
