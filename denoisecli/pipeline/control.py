@@ -24,6 +24,9 @@ SHARP_CAUTION = 1.6
 LIMITS = (4.0, 5.0)
 """In standard deviations: nothing is given back below the first, and all beyond the second. Noise
 passes the first at one pixel in 16,000, so a plain threshold there would leave specks."""
+BENT_CAUTION = 0.6
+"""A tone curve stretches the dark tail of each channel, which would come back as dark or coloured
+specks. So there the limits are higher by this share, except for points of light."""
 SURROUNDINGS = 5
 """The width, in pixels, over which the spread of what was removed is taken."""
 ORDINARY = 2.5
@@ -43,8 +46,14 @@ MARGIN = 2 * (blur_radius(2 * WIDTH) + SURROUNDINGS + 1)
 
 
 class Control:
-    def __init__(self, spectra: Callable[[int], NDArray[np.float64]], dimensions: int) -> None:
-        """`spectra` gives the (channel, 64) variances of the noise after so many halvings."""
+    def __init__(
+        self, spectra: Callable[[int], NDArray[np.float64]], dimensions: int, bent: float = 0
+    ) -> None:
+        """`spectra` gives the (channel, 64) variances of the noise after so many halvings.
+
+        `bent` is the chance that a tone curve came after the noise.
+        """
+        self._caution = 1 + BENT_CAUTION * bent
         self._axes = range(1, dimensions + 1)
         pixel = spectra(0).mean(1)
         # Halving has already smoothed, by the variance of a box of that side.
@@ -95,7 +104,7 @@ class Control:
         found, ordinary = squares[places], np.minimum(squares, ORDINARY**2, out=squares)
         around = blur(halve(ordinary, self._axes), SURROUNDINGS / 2, self._axes, reach=2)
         found /= around[places[0], *(at // 2 for at in places[1:])].clip(1, MOST_UNEVEN**2)
-        np.maximum.at(excess[0], places[1:], _share(np.sqrt(found)))
+        np.maximum.at(excess[0], places[1:], self._share(np.sqrt(found), places[0], part[places]))
         return excess
 
     def _spots(self, noisy: Planes, lost: Planes) -> Planes:
@@ -112,21 +121,22 @@ class Control:
             centres = centres[heights > ROUNDNESS * LIMITS[0]]
         heights = (values[centres] - values[centres + ring[:, None]]) * np.sign(losses[centres])
         height = np.minimum(heights.mean(0), heights.min(0) / ROUNDNESS)
-        shares = _share(height) * (np.abs(losses[centres]) > SPOT_LOSS * height)
-        _, *places = np.unravel_index(centres, scores.shape)
+        channels, *places = np.unravel_index(centres, scores.shape)
+        shares = self._share(height, channels, losses[centres])
+        shares *= np.abs(losses[centres]) > SPOT_LOSS * height
         excess = np.zeros_like(lost[:1])
         np.maximum.at(excess[0], tuple(at - SPOT_RADIUS for at in places), shares)
         return excess
+
+    def _share(self, scores: Planes, channels: NDArray[np.intp], signs: Planes) -> Planes:
+        scores = np.where((channels == 0) & (signs > 0), scores, scores / self._caution)
+        return np.asarray(((scores - LIMITS[0]) / (LIMITS[1] - LIMITS[0])).clip(0, 1), np.float32)
 
     def _mask(self, excess: Planes, width: float) -> Planes:
         """A thing is wider than the part of it that stands out."""
         peak = float(gaussian_taps(width).max()) ** len(self._axes)
         mask: Planes = np.minimum(blur(excess, width, self._axes) / peak, 1)
         return mask
-
-
-def _share(scores: Planes) -> Planes:
-    return np.asarray(((scores - LIMITS[0]) / (LIMITS[1] - LIMITS[0])).clip(0, 1), np.float32)
 
 
 def _ring(dimensions: int) -> NDArray[np.intp]:

@@ -37,7 +37,11 @@ class Finisher:
         self._stabilised, self._request, self._coarse = stabilised, request, coarse
         self._scene, self._view = stabilised.scene(), stabilised.view
         self._control = (
-            None if plain else control.Control(stabilised.scene_spectra, len(picture.shape))
+            None
+            if plain
+            else control.Control(
+                stabilised.scene_spectra, len(picture.shape), stabilised.noise.bent
+            )
         )
         self._keeps_sums = rounding_loses_light(stabilised.view, stabilised.noise)
         self._sparse = all(

@@ -20,7 +20,7 @@ from denoisecli.noise.models.model import Linear, PlaneNoise, Stabiliser
 
 Values = NDArray[np.float64]
 
-DOUBTFUL_RANGES, DOUBTS = (0.9, 1.35, 3.0), (0, 0.5, 1)
+DOUBTFUL_RANGES, DOUBTS = (0.9, 1.3, 3.0), (0, 0.5, 1)
 """Of log variance, in the cells that tell most. Real noise seldom passed the first, and at the
 last sigma is uncertain by a factor of over 4."""
 KNOTS = 10
@@ -45,6 +45,9 @@ STEEPEST = 0.4
 """In log variance from cell to cell. A steeper fall is a seam, which may lie anywhere in a cell."""
 NEAR_FLOOR = 0.5
 """In log variance: a cell whose mean is within 30% of its floor is taken for background."""
+EDGES, RINGING = (0.4, 1.2), 2.0
+"""Around edges JPEG adds an error of its own, which the smooth blocks do not show. Over this range
+of patchiness the level rises by this factor. Found on camera JPEGs."""
 WIDEST_RATIO = 30
 """The level is never taken to be lower than the typical one over this."""
 
@@ -125,6 +128,8 @@ def _plane_noise(
         stabiliser = stabilising_curve(knots, sigmas)
         by_brightness = tuple(zip(knots.tolist(), sigmas.tolist(), strict=True))
         relative = level - expected - np.log(sigmas[0] ** 2 / curve[0])
+        ringing = np.log(np.interp(reading.patchiness, EDGES, (1, RINGING)))
+        relative += 2 * reading.chances["compressed"] * ringing
     else:
         # Colour has no curve: bending the channels apart would leak luminance noise into it.
         relative = level - np.log(variance)

@@ -6,17 +6,16 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels, Planes
 from denoisecli.image.tiles import sample_boxes
 from denoisecli.image.view import PlaneView
 from denoisecli.noise.estimate.background import measure_background
-from denoisecli.noise.estimate.blocks import Blocks, limits, mosaic_blocks, noisy_blocks, quantum_of
+from denoisecli.noise.estimate.bias import find_clipping, find_tone
+from denoisecli.noise.estimate.blocks import Blocks, mosaic_blocks, noisy_blocks
 from denoisecli.noise.estimate.exact import (
     EXACT_MODELS,
-    measure_clipping,
     measure_counts,
     measure_exact,
 )
@@ -24,12 +23,9 @@ from denoisecli.noise.estimate.floor import with_floor
 from denoisecli.noise.estimate.general import doubt_in, general_model, with_rician_field
 from denoisecli.noise.estimate.reading import Reading, read_noise
 from denoisecli.noise.estimate.sample import open_sample
-from denoisecli.noise.estimate.speckle import FAINTEST, measure_speckle
+from denoisecli.noise.estimate.speckle import find_speckle
 from denoisecli.noise.models import rician
-from denoisecli.noise.models.clipping import Clipping
 from denoisecli.noise.models.model import MODELS, Noise, PlaneNoise, white_noise
-from denoisecli.noise.models.speckle import logarithm
-from denoisecli.noise.models.tone import Tone
 from denoisecli.runtime.workers import Workers
 
 LEAST_SIGMA = 1e-6
@@ -40,18 +36,10 @@ MOST_MISFIT = 0.3
 """An exact law holds if it lies this near the cells' likely ranges: RMS, in log variance."""
 CLIPPED_CELL = 0.02
 """With a larger share of its pixels at an end of the range, a cell has less noise than its law."""
-LEAST_BENT = 0.2
-"""The chance of a tone curve at which allowing for one gains more than it risks."""
-LONG_TAILS = {"bent": 0.15, "compressed": 0.35}
+LONG_TAILS = {"bent": 0.15, "compressed": 0.25}
 """What each trait adds to the margin. Found on phone pictures and on camera JPEGs."""
-LEAST_BIAS = 0.08
-"""In standard deviations. Less is lost in the noise that a filter leaves."""
 RAW_MODELS = frozenset({"white", "poisson"})
 """A sensor's own samples are independent."""
-GREY_LEVELS = 255
-"""White is at least this many steps above black, however dark the picture is."""
-PHOTON_RISE = 1.5
-"""Noise this many times stronger in the bright parts is of photons, whose zeros are not clipped."""
 
 Estimator = Callable[[Planes], float]
 
@@ -80,7 +68,9 @@ def measure(
     if picture.mosaic and (laws := RAW_MODELS & {*models}) and (shared := mosaic_blocks(patches)):
         law = measure_exact(patches.reshape(-1, *patches.shape[2:]), shared, laws)
         return _keep_noisy(view, Noise((law,) * len(patches)))
-    if "speckle" in models and (speckled := _speckle(view, patches, blocks, kind, workers)):
+    if "speckle" in models and (
+        speckled := find_speckle(view, patches, blocks, kind != "auto", workers)
+    ):
         return Measured(view, speckled)
     if view.colour and opponent:
         noise = _measure_together(view, patches, blocks, models, workers)
@@ -93,9 +83,14 @@ def measure(
         noisy = [noise for noise in each if noise.planes[0].sigma] or each
         doubt = max((noise.doubt for noise in noisy), default=0)
         margin = max((noise.margin for noise in each), default=1)
-        noise = Noise(tuple(noise.planes[0] for noise in each), doubt=doubt, margin=margin)
+        noise = Noise(
+            tuple(noise.planes[0] for noise in each),
+            doubt=doubt,
+            margin=margin,
+            bent=max((noise.bent for noise in each), default=0),
+        )
     clipping = tuple(
-        _clipping(noise, index, patches[index], own) for index, own in enumerate(blocks)
+        find_clipping(noise, index, patches[index], own) for index, own in enumerate(blocks)
     )
     oversampled = all(own is None or own.is_oversampled() for own in blocks)
     return _keep_noisy(view, noise._replace(clipping=clipping, oversampled=oversampled))
@@ -128,29 +123,6 @@ def measure_with(picture: Picture, estimator: Estimator) -> Measured:
         if all(sigmas):
             break
     return _keep_noisy(view, Noise(tuple(map(white_noise, sigmas))))
-
-
-class _Logarithms(PlaneView):
-    def convert(self, pixels: Pixels, visible: NDArray[np.bool_] | None) -> Planes:
-        return logarithm(super().convert(pixels, visible), FAINTEST)
-
-
-def _speckle(
-    view: PlaneView, patches: Planes, blocks: list[Blocks | None], kind: str, workers: Workers
-) -> Noise | None:
-    """If every plane has it."""
-    planes = []
-    for alone, plane, own in zip(np.eye(len(patches), dtype=bool), patches, blocks, strict=True):
-        found = None if view.offset.any() else measure_speckle(plane, own, kind == "speckle")
-        if found is None:
-            return None
-        spectra = None
-        if not found.white:
-            logarithms = logarithm(patches[alone], FAINTEST)
-            if reading := read_noise(_Logarithms(*view.keep(alone)), logarithms, workers):
-                spectra = reading.spectra[:, 0] / reading.spectra[0, 0, 1:].mean()
-        planes.append(found.noise._replace(spectra=spectra))
-    return Noise(tuple(planes)) if planes else None
 
 
 def _measure_together(
@@ -195,9 +167,8 @@ def _measure_together(
         extra * reading.chances[trait] for trait, extra in LONG_TAILS.items()
     )
     planes = general_model(reading, independent)
-    return Noise(
-        tuple(planes), view.colour, doubt, _tone(view, patches, reading, planes[0]), margin
-    )
+    tone = find_tone(view, patches, reading, planes[0])
+    return Noise(tuple(planes), view.colour, doubt, tone, margin, reading.chances["bent"])
 
 
 def _misfit(exact: list[PlaneNoise], reading: Reading) -> float:
@@ -227,26 +198,3 @@ def _keep_noisy(view: PlaneView, noise: Noise) -> Measured:
     kept = tuple(itertools.compress(noise.planes, noisy))
     clipping = tuple(itertools.compress(noise.clipping, noisy))
     return Measured(view.keep(noisy), noise._replace(planes=kept, clipping=clipping))
-
-
-def _tone(view: PlaneView, patches: Planes, reading: Reading, luminance: PlaneNoise) -> Tone | None:
-    lowest, highest = limits(patches)
-    if not view.colour or lowest < 0 or view.offset.any() or reading.chances["bent"] < LEAST_BENT:
-        return None
-    tone = Tone(max(highest, GREY_LEVELS * quantum_of(patches[0])))
-    points = np.array(luminance.by_brightness) / math.sqrt(len(patches))
-    return tone if max(tone.bias(*point) for point in points) > LEAST_BIAS else None
-
-
-def _clipping(noise: Noise, index: int, patches: Planes, blocks: Blocks | None) -> Clipping:
-    """Photon counts, magnitudes and tone curves have floors of their own, and allow for them."""
-    planes = noise.planes if noise.opponent else noise.planes[index : index + 1]
-    if blocks is None or planes[0].model in ("poisson", "rician") or not planes[0].sigma:
-        return ()
-    sigma = math.sqrt(sum(plane.sigma**2 for plane in planes) / len(planes))
-    loudest = max((level for _, level in planes[0].by_brightness), default=0) / planes[0].sigma
-    return tuple(
-        end
-        for end in measure_clipping(patches, blocks, sigma)
-        if end.sigma < 0 or (noise.tone is None and loudest * sigma < PHOTON_RISE * end.sigma)
-    )

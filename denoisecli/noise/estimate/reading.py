@@ -45,7 +45,7 @@ SLICE_PIXELS = 2**20
 
 
 class Reading(NamedTuple):
-    """The first six start with (slice, row, column) of cells. Variances are logarithms."""
+    """The first seven start with (slice, row, column) of cells. Variances are logarithms."""
 
     quantiles: Planes
     """(channel, quantile): of the variance of the noise, with the hidden share."""
@@ -53,6 +53,7 @@ class Reading(NamedTuple):
     varied: Planes
     clipped: Planes
     brightness: Planes
+    patchiness: Planes
     """As in `Survey`."""
     means: Planes
     """(channel)."""
@@ -108,6 +109,7 @@ def read_noise(view: PlaneView, patches: Planes, workers: Workers) -> Reading | 
         surveyed.varied,
         surveyed.clipped,
         surveyed.brightness,
+        surveyed.patchiness(),
         means,
         _with_means(np.exp(whole.spectra[:, :channels], dtype=np.float64)),
         _with_means(_seen_spectra(surveyed)[:, :channels]),

@@ -9,8 +9,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from denoisecli.image.scene import Planes
+from denoisecli.image.scene import Pixels, Planes
+from denoisecli.image.view import PlaneView
 from denoisecli.kernels.noise import transform_blocks
 from denoisecli.noise.estimate.blocks import (
     ENOUGH,
@@ -23,10 +25,12 @@ from denoisecli.noise.estimate.blocks import (
     quantum_of,
 )
 from denoisecli.noise.estimate.levels import TINY
+from denoisecli.noise.estimate.reading import read_noise
 from denoisecli.noise.estimate.survey import BLOCK
 from denoisecli.noise.models import speckle
-from denoisecli.noise.models.model import PlaneNoise
+from denoisecli.noise.models.model import Noise, PlaneNoise
 from denoisecli.noise.models.speckle import Speckle
+from denoisecli.runtime.workers import Workers
 
 ENDS = 0.1
 """The share of the blocks, darkest and brightest, whose contrasts are compared."""
@@ -53,12 +57,35 @@ FAINTEST = 1e-7
 """In a plane's units. It stands in for a zero among floats."""
 
 
-class Found(NamedTuple):
+class _Found(NamedTuple):
     noise: PlaneNoise
     white: bool
 
 
-def measure_speckle(patches: Planes, blocks: Blocks | None, named: bool) -> Found | None:
+class _Logarithms(PlaneView):
+    def convert(self, pixels: Pixels, visible: NDArray[np.bool_] | None) -> Planes:
+        return speckle.logarithm(super().convert(pixels, visible), FAINTEST)
+
+
+def find_speckle(
+    view: PlaneView, patches: Planes, blocks: list[Blocks | None], named: bool, workers: Workers
+) -> Noise | None:
+    """If every plane has it."""
+    planes = []
+    for alone, plane, own in zip(np.eye(len(patches), dtype=bool), patches, blocks, strict=True):
+        found = None if view.offset.any() else _measure_plane(plane, own, named)
+        if found is None:
+            return None
+        spectra = None
+        if not found.white:
+            logarithms = speckle.logarithm(patches[alone], FAINTEST)
+            if reading := read_noise(_Logarithms(*view.keep(alone)), logarithms, workers):
+                spectra = reading.spectra[:, 0] / reading.spectra[0, 0, 1:].mean()
+        planes.append(found.noise._replace(spectra=spectra))
+    return Noise(tuple(planes)) if planes else None
+
+
+def _measure_plane(patches: Planes, blocks: Blocks | None, named: bool) -> _Found | None:
     """None if it is not speckle. If it was `named`, None only if it cannot be."""
     if blocks is None or len(blocks.mean) < 2 * ENOUGH or limits(patches)[0] < 0:
         return None
@@ -74,7 +101,7 @@ def measure_speckle(patches: Planes, blocks: Blocks | None, named: bool) -> Foun
         return None
     kind = kinds[int(np.argmin(misfits))]
     sigma = kind.contrast * math.sqrt(np.nanmean(np.square(patches)) / (1 + kind.contrast**2))
-    return Found(PlaneNoise("speckle", sigma, kind), white)
+    return _Found(PlaneNoise("speckle", sigma, kind), white)
 
 
 def _grows_in_proportion(blocks: Blocks) -> bool:

@@ -63,6 +63,14 @@ class Survey(NamedTuple):
     brightness: Planes
     """(block): the mean of the first channel in each, or NaN where there is nothing to measure."""
 
+    def patchiness(self) -> Planes:
+        """The log ratio of the busy blocks' middle frequencies to the smooth ones', in luminance.
+
+        It is high at edges, and near 0 for noise and for even texture.
+        """
+        smooth, _, busy = np.split(self.features[..., : 3 * len(BANDS)], 3, axis=-1)
+        return np.asarray(LOG_SPAN * (busy - smooth)[..., _FINE_RING - 1 : _FINE_RING + 2].mean(-1))
+
 
 def survey(planes: Planes, at_limits: Planes, quantum: float) -> Survey:
     """Of grey, or luminance and two colour differences, with NaN for missing data.

@@ -115,6 +115,8 @@ class Noise(NamedTuple):
     """If a tone curve came after the noise."""
     margin: float = 1.0
     """By how much to overstate the noise to a method, because its tails are long."""
+    bent: float = 0.0
+    """The chance of a tone curve, whether or not it shifts any mean."""
     oversampled: bool = False
     """Next to none of the picture's detail is as fine as a block."""
     clipping: tuple[Clipping, ...] = ()
