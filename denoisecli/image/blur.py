@@ -1,6 +1,7 @@
 """Gaussian blur, in any number of dimensions."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -34,3 +35,13 @@ def blur(values: Planes, width: float, axes: range, reach: float = REACH) -> Pla
         rows = values.reshape(math.prod(shape[:axis]), shape[axis], -1)
         values = convolve(rows, taps, instruction_set)
     return values.reshape(shape)
+
+
+def blur_padded(
+    values: Planes, width: float, axes: range, beyond: Literal["constant", "symmetric"]
+) -> Planes:
+    """With zeros or a mirror image beyond the array, so that its border counts for no more."""
+    radius = blur_radius(width)
+    padding = [(radius, radius) if axis in axes else (0, 0) for axis in range(values.ndim)]
+    inner = (slice(before, -after or None) for before, after in padding)
+    return blur(np.pad(values, padding, beyond), width, axes)[*inner]

@@ -7,7 +7,7 @@ from denoisecli.image.scene import Box, Pixels
 STEPS = {1: (0.6180340,), 2: (0.5698403, 0.7548777), 3: (0.5497005, 0.6710436, 0.8191725)}
 """By dimensions: powers of the generalised golden ratio, whose multiples spread most evenly over
 any box. See Roberts, "The unreasonable effectiveness of quasirandom sequences"."""
-MOST = 0.499
+MOST = 0.49999
 """Just under a half, so that a whole number stays as it is."""
 
 

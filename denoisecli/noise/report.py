@@ -153,4 +153,4 @@ def _neighbour_correlation(plane: PlaneNoise) -> float:
     spectrum = plane.spectrum(0).reshape(BLOCK, BLOCK)
     response = 2 - 2 * np.cos(np.pi * np.arange(BLOCK) / BLOCK)
     difference = (spectrum.mean(0) + spectrum.mean(1)) @ response / (2 * (BLOCK - 1))
-    return float(1 - difference / (2 * spectrum.mean()))
+    return round(float(1 - difference / (2 * spectrum.mean())), 6) + 0.0

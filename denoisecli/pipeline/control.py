@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from denoisecli.image.blur import blur, blur_radius, gaussian_taps
+from denoisecli.image.blur import blur, blur_padded, blur_radius, gaussian_taps
 from denoisecli.image.resample import halve
 from denoisecli.image.scene import Planes
 from denoisecli.noise.estimate.survey import BLOCK, COSINES
@@ -89,9 +89,7 @@ class Control:
 
     def _smoothed(self, removed: Planes, width: float) -> Planes:
         """Beyond the image nothing was removed. Repeating its border would inflate the noise."""
-        radius, dimensions = blur_radius(width), len(self._axes)
-        padded = np.pad(removed, [(0, 0), *[(radius, radius)] * dimensions])
-        return blur(padded, width, self._axes)[:, *[slice(radius, -radius)] * dimensions]
+        return blur_padded(removed, width, self._axes, "constant")
 
     def _excess(self, part: Planes, variance: Planes) -> Planes:
         """From 0 to 1, and one for all channels, so that what comes back has its own colour."""

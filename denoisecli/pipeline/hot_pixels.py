@@ -23,6 +23,8 @@ SUSPECT, COMPARED = 7, 4096
 differences, are looked at closely."""
 SIGNIFICANT = 8
 """In local standard deviations, which so few samples give only roughly."""
+UNMISTAKABLE = 20
+"""The same, to be pointed out unasked. Glints in sharp photographs seldom reach it."""
 SHARPER = 7
 """A pixel's excess over its neighbours, against theirs over the ground. A star has less, down to
 1.2 pixels across at half its height."""
@@ -59,8 +61,9 @@ def count_hot_pixels(picture: Picture) -> int:
     if not len(patches) or min(patches.shape[2:]) <= 2 * REACH:
         return 0
     inner = np.s_[:, REACH:-REACH, REACH:-REACH]
-    found = sum(np.isfinite(_changes(plane, quantum_of(plane))[inner]).sum() for plane in patches)
-    return round(float(found) * math.prod(region.shape) / int(patches[0][inner].size))
+    changes = (_changes(plane, quantum_of(plane), UNMISTAKABLE) for plane in patches)
+    found = sum(int(np.isfinite(change[inner]).sum()) for change in changes)
+    return round(found * math.prod(region.shape) / int(patches[0][inner].size))
 
 
 def _both_of_a_pair(plane: Planes, quantum: float) -> Planes:
@@ -70,7 +73,7 @@ def _both_of_a_pair(plane: Planes, quantum: float) -> Planes:
     return np.where(np.isnan(first), second, first)
 
 
-def _changes(plane: Planes, quantum: float) -> Planes:
+def _changes(plane: Planes, quantum: float, least: float = SIGNIFICANT) -> Planes:
     """What mends each defect, and NaN elsewhere. Rows and columns are the last two axes."""
     padded = np.pad(plane, [(0, 0)] * (plane.ndim - 2) + [(REACH, REACH)] * 2, "reflect")
     windows = sliding_window_view(padded, (2 * REACH + 1,) * 2, axis=(-2, -1))
@@ -81,11 +84,11 @@ def _changes(plane: Planes, quantum: float) -> Planes:
     usual = some[len(some) // 2] if len(some) else np.inf
     places = np.nonzero(apart > SUSPECT * usual)
     change = np.full(plane.shape, np.nan, np.float32)
-    change[places] = _judge(windows[places], quantum)
+    change[places] = _judge(windows[places], quantum, least)
     return change
 
 
-def _judge(windows: Planes, quantum: float) -> Planes:
+def _judge(windows: Planes, quantum: float, least: float) -> Planes:
     """For the middle of each."""
     sides = np.array([windows[:, *(REACH + sign * _PAIRS).T] for sign in (1, -1)])
     middle, near = windows[:, REACH, REACH], _median(np.concatenate(sides[..., :2], 1))
@@ -94,7 +97,7 @@ def _judge(windows: Planes, quantum: float) -> Planes:
     excess = np.min(sign[:, None] * (middle[:, None] - sides.mean(0)), axis=1)
     spread = np.maximum(sign * (near - _median(windows[:, _RING])), 0)
     sigma = np.maximum(_local_sigma(windows), quantum)
-    is_defect = excess > np.maximum(SIGNIFICANT * sigma, SHARPER * (spread + CHANCE * sigma))
+    is_defect = excess > np.maximum(least * sigma, SHARPER * (spread + CHANCE * sigma))
     # A corner of an area has neighbours like itself. A defect has at most one, another defect.
     alike = np.abs(sides - middle[:, None]) < ALIKE * excess[:, None]
     is_defect &= alike.sum((0, 2)) <= 1

@@ -16,6 +16,8 @@ FEWEST_SQUARES = 32
 CONTRAST = 2.0
 """Red and blue must each differ from the greens this many times more than those do between
 themselves, in a way that the other does not explain. In grey pictures the ratio is about 1."""
+STRENGTH = 0.5
+"""Times a square's side, over chance: about a pixel's noise. Demosaicing leaves fainter traces."""
 TYPICAL = 0.75
 """The quantile that stands for a difference's size. Hot pixels and thin lines stay above it."""
 
@@ -36,7 +38,7 @@ class Mosaic(NamedTuple):
 def find_mosaic(picture: Picture) -> Mosaic | None:
     if len(picture.shape) != 2 or picture.channels != 1:
         return None
-    if not any(_is_bayer(_site_means(picture.pixels[..., 0], side)) for side in SQUARES):
+    if not any(_is_bayer(_site_means(picture.pixels[..., 0], side), side) for side in SQUARES):
         return None
     visible = None if picture.visible is None else np.asarray(_sites(picture.visible).all(-1))
     packed = picture._replace(pixels=_sites(picture.pixels[..., 0]), visible=visible, mosaic=True)
@@ -50,7 +52,7 @@ def _sites(plane: Pixels) -> Pixels:
     return plane.reshape(len(plane) // 2, 2, -1, 2).swapaxes(1, 2).reshape(len(plane) // 2, -1, 4)
 
 
-def _is_bayer(means: Pixels) -> bool:
+def _is_bayer(means: Pixels, square: int) -> bool:
     """Two sites on a diagonal agree, and the other two stray from them, each in its own way.
 
     A regular texture has one pattern, stronger or weaker from place to place, so fails the last.
@@ -61,9 +63,9 @@ def _is_bayer(means: Pixels) -> bool:
         colours = means[:, others] - means[:, greens].mean(1, keepdims=True)
         directions = colours / (np.hypot(*colours.T)[:, None] + np.finfo(float).tiny)
         _, axes = np.linalg.eigh(directions.T @ directions)
-        unexplained = np.quantile(np.abs(colours @ axes[:, 0]), TYPICAL)
+        unexplained, main = np.quantile(np.abs(colours @ axes), TYPICAL, axis=0)
         chance = np.quantile(np.abs(np.diff(means[:, greens])), TYPICAL)
-        if unexplained > CONTRAST * chance > 0:
+        if unexplained > CONTRAST * chance > 0 and main > STRENGTH * square * chance:
             return True
     return False
 

@@ -71,8 +71,8 @@ def estimate_noise(picture: Picture, workers: Workers, kind: str) -> dict[str, A
 
 
 def _with_hot_pixels(report: dict[str, Any], picture: Picture) -> dict[str, Any]:
-    """Speckle has lone bright pixels by nature, and so may a picture with no noise."""
-    sensor = report["model"] != "speckle" and not report["left_alone"]
+    """Lone pixels are natural to speckle, and are content after a demosaic or with no noise."""
+    sensor = not (report["model"] == "speckle" or "luma" in report or report["left_alone"])
     return report | {"hot_pixels": count_hot_pixels(picture) if sensor else 0}
 
 

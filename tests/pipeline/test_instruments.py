@@ -59,6 +59,16 @@ def test_a_fine_regular_texture_is_not_a_mosaic(picture, pattern):
             assert find_mosaic(Picture(add_noise(cloth, sigma)[..., None])) is None
 
 
+def test_the_traces_of_a_demosaic_are_not_a_mosaic(data):
+    for path in sorted(data.glob("phone/*_real*")):
+        assert find_mosaic(Picture(iio.imread(path)[..., 1:2])) is None
+
+
+def test_counts_keep_their_light_beside_a_dark_border():
+    means = np.pad(np.full((126, 126), 0.1), 1)
+    assert cases.light_kept(quick, means) == pytest.approx(1, abs=0.01)
+
+
 @pytest.mark.parametrize("method", ["auto", "aws", "nlm"])
 def test_a_mask_and_padding_do_not_bleed(picture, method):
     head, slab = cases.head(picture), 4 * picture - 500

@@ -42,9 +42,9 @@ QUIET = 0.1
 """The quantile of the blocks' energy that is compared, to leave out detail."""
 MOST_ZEROS = 0.02
 """Of the background's samples. More were clipped, or are counts."""
-CORRELATIONS = (0.04, 0.5)
+CORRELATIONS = (0.04, 0.33)
 """Between neighbouring magnitudes. Less than the first hardly matters. More than the second, which
-filling half of k-space with zeros does not reach, is dark tissue and not noise."""
+a blur of 0.7 pixels does not reach, is ghosts or dark tissue and not noise."""
 
 
 def measure_background(patches: Planes, blocks: Blocks | None, scan: bool) -> PlaneNoise | None:
