@@ -10,8 +10,8 @@ from denoisecli.image.scene import Box, Planes, Scene, box_shape
 from denoisecli.image.tiles import Filter, grid, widened, within
 from denoisecli.runtime.workers import Workers
 
-FINISHED_SIDES = {1: 1 << 16, 2: 512, 3: 96}
-"""Of the boxes that are finished at a time, by dimensions: large beside their margins."""
+FINISHED_SIDES = {1: 1 << 16, 2: 384, 3: 96}
+"""Of the boxes that are finished at a time, by dimensions. Larger ones take too much memory."""
 
 Finish = Callable[[Box, Box, Planes], None]
 """Takes a box, the same box with its margin, and the filtered planes of the wider one."""
@@ -28,7 +28,9 @@ def filter_tiles(
 ) -> dict[str, Planes]:
     """Hand the result to `finish`, from any thread, and return the method's maps if wanted."""
     maps: dict[str, Planes] = {}
-    tiles = ready.grid(scene.shape)
+    # Along the longest axis, so that the front of unfinished boxes is short.
+    longest = int(np.argmax(scene.shape))
+    tiles = sorted(ready.grid(scene.shape), key=lambda box: box[longest].start)
     assembly = _Assembly(scene, margin) if margin else None
 
     def filter_box(box: Box) -> None:
