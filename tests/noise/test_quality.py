@@ -16,7 +16,7 @@ from benchmarks.cameras import (
 from benchmarks.data import add_noise, folder, mse, psnr
 from benchmarks.real_sets import pairs
 from denoisecli import denoise
-from tests.support import drawing, photograph
+from tests.support import drawing, photograph, sample_in_colour
 
 GREY = photograph(192, 192)
 COLOUR = photograph(192, 192, colour=True)
@@ -47,6 +47,16 @@ def test_a_camera_picture(quality):
     score = psnr(clean_up(noisy), clean)
     assert score > best_blur(noisy, clean) + 2
     assert score > psnr(clean_up(noisy, noise="white"), clean) + 2
+
+
+@pytest.mark.parametrize("quality", [90, 95])
+def test_white_noise_in_a_jpeg_does_not_cost_the_colours(quality):
+    """Its luminance is still white, while its colour has lost the fine half."""
+    clean = sample_in_colour("astronaut.jpg")
+    noisy = through_jpeg(add_noise(clean, 14), quality)
+    errors = [(x - clean).var(-1).mean() for x in (clean_up(noisy), noisy)]
+    assert errors[0] < 0.6 * errors[1]
+    assert psnr(clean_up(noisy), clean) > psnr(clean_up(noisy, sigma=14), clean) - 0.1
 
 
 def test_colour_blotches_under_white_noise():

@@ -34,12 +34,12 @@ def with_floor(
     floor = np.log([_smooth(own).high.mean() + TINY if own else TINY for own in blocks])
     least = np.minimum(floor, reading.energy).astype(np.float32)[..., None]
     # A demosaic or JPEG would have left no such floor.
-    independent = float(floor[0] - floor[-1] < np.log(ALIKE))
-    chances = dict.fromkeys(reading.chances, 0.0) | {"independent": independent}
+    independent = bool(floor[0] - floor[-1] < np.log(ALIKE))
+    chances = dict.fromkeys(reading.chances, 0.0) | {"independent": float(independent)}
     if max(doubt, reading.chances["noiseless"]) < TRUSTED:
         # The floor hides the size of blotches from the network. A scene's colour is smooth in most
         # places, so what the quieter cells have of it is noise.
-        hidden = (reading.blotchy() & (np.arange(len(floor)) > 0))[:, None]
+        hidden = (reading.blotchy() & (np.arange(len(floor)) > 0) & independent)[:, None]
         spectra = np.where(hidden, reading.seen / np.exp(floor)[:, None], reading.spectra)
         quantiles = np.maximum(reading.quantiles, least)
         return reading._replace(quantiles=quantiles, chances=chances, spectra=spectra)
