@@ -32,16 +32,6 @@ def double(values: Planes, axes: range) -> Planes:
     return values
 
 
-def shrink(values: Planes, axes: range, factor: int) -> Planes:
-    """By a power of two."""
-    return values if factor == 1 else shrink(halve(values, axes), axes, factor // 2)
-
-
-def enlarge(values: Planes, axes: range, factor: int) -> Planes:
-    """By a power of two."""
-    return values if factor == 1 else enlarge(double(values, axes), axes, factor // 2)
-
-
 def fill_holes(plane: Planes) -> None:
     """Replace NaN in place by a smooth continuation of the samples around it."""
     holes = np.isnan(plane)

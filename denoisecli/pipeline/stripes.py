@@ -63,8 +63,9 @@ def _remove_from_rows(picture: Picture, result: Planes, workers: Workers) -> Non
     for box in bounded_boxes(picture.shape):
         planes = view.read_with_holes(box)
         # A saturated sample has lost its offset.
-        change = np.where(planes < highest, -offsets[:, box[0]], np.float32("nan"))
-        view.write(result, box, np.where(planes > highest, -offsets[:, box[0]], change), True)
+        kept = np.isnan(planes) | (planes == highest)
+        change = np.where(kept, np.float32("nan"), -offsets[:, box[0]])
+        view.write(result, box, change, keep_sums=True)
 
 
 def _steps(plane: Planes) -> tuple[Values, Values]:

@@ -7,9 +7,7 @@ import numpy as np
 from denoisecli.image.scene import Planes
 from denoisecli.image.view import PlaneView
 from denoisecli.noise.estimate.blocks import Blocks, limits, quantum_of
-from denoisecli.noise.estimate.exact import (
-    measure_clipping,
-)
+from denoisecli.noise.estimate.exact import measure_clipping
 from denoisecli.noise.estimate.reading import Reading
 from denoisecli.noise.models.clipping import Clipping
 from denoisecli.noise.models.model import Noise, PlaneNoise

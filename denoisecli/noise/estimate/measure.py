@@ -64,10 +64,10 @@ def measure(
     models = models if kind == "auto" else (kind,)
     # Two levels are print, dither or a mask, unless the user has named the noise.
     view, patches, _ = open_sample(picture, fewest_levels=3 if kind == "auto" else 2)
-    blocks = [noisy_blocks(plane) for plane in patches]
     if picture.mosaic and (laws := RAW_MODELS & {*models}) and (shared := mosaic_blocks(patches)):
         law = measure_exact(patches.reshape(-1, *patches.shape[2:]), shared, laws)
         return _keep_noisy(view, Noise((law,) * len(patches)))
+    blocks = [noisy_blocks(plane) for plane in patches]
     if "speckle" in models and (
         speckled := find_speckle(view, patches, blocks, kind != "auto", workers)
     ):
