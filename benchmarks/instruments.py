@@ -9,7 +9,7 @@ from benchmarks.real_sets import SETS, pairs
 from benchmarks.tools import table
 from denoisecli import denoise
 from denoisecli.image.picture import Picture
-from denoisecli.pipeline.steps import estimate_noise
+from denoisecli.pipeline.pages import estimate_noise
 from denoisecli.runtime.workers import Workers
 
 TITLE = "Instruments"
@@ -79,7 +79,7 @@ def _mistaken() -> str:
     images += [image[..., 1] for image in images if image.ndim == 3]
     with Workers(None) as workers:
         pictures = (Picture(np.atleast_3d(image), rgb=image.ndim == 3) for image in images)
-        reports = [estimate_noise(picture, workers, "auto") for picture in pictures]
+        reports = [estimate_noise([picture], workers, "auto")[0] for picture in pictures]
     counts = [
         sum(report["mosaic"] for report in reports),
         *(sum(report["model"] == model for report in reports) for model in ("speckle", "rician")),

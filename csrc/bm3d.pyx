@@ -6,15 +6,14 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, uint8_t, uint16_t
 from libc.string cimport memcpy, memset
 
+from shrinkage_rule cimport AREA, MAX_STACK, SIDE, shrinkage_rule
+
 import numpy as np
 
 
 cdef extern from "bm3d_loops.h" nogil:
     enum:
-        SIDE
-        AREA
         BATCH
-        MAX_STACK
         MAX_LANES
         ORDER
         RIDGE_SCRATCH
@@ -30,7 +29,8 @@ cdef extern from "bm3d_loops.h" nogil:
         float *sums
 
     ctypedef struct bm3d_stack:
-        int size, wavelet
+        shrinkage_rule rule
+        int wavelet
         ptrdiff_t places[MAX_STACK]
         const float *noisy
         const float *pilot
@@ -38,10 +38,6 @@ cdef extern from "bm3d_loops.h" nogil:
         float *weights
         float y[MAX_STACK]
         float x[MAX_STACK]
-        const float *covariances
-        int shared_noise
-        float factor, residue
-        float scale[AREA]
         float window[SIDE]
 
     ctypedef struct bm3d_ridge:
@@ -263,13 +259,13 @@ cdef class StackFilter:
     def __init__(self, Groups groups, noisy, pilot, shrinkage):
         self.groups, self.noisy, self.pilot = groups, noisy, pilot
         self.analysis, self.synthesis = shrinkage.analysis, shrinkage.synthesis
-        self.stack.wavelet, self.stack.shared_noise = shrinkage.wavelet, shrinkage.shared_noise
+        self.stack.wavelet, self.stack.rule.shared_noise = shrinkage.wavelet, shrinkage.shared_noise
         cdef const float[:, :, ::1] covariances = shrinkage.covariances
         self.covariances = aligned_zeros(covariances.size)
         memcpy(&self.covariances[0], &covariances[0, 0, 0], covariances.nbytes)
-        self.stack.covariances = &self.covariances[0]
-        self.stack.factor, self.stack.residue = shrinkage.factor, shrinkage.residue
-        self.stack.scale, self.stack.window = shrinkage.scale, shrinkage.window
+        self.stack.rule.covariances = &self.covariances[0]
+        self.stack.rule.factor, self.stack.rule.residue = shrinkage.factor, shrinkage.residue
+        self.stack.rule.scale, self.stack.window = shrinkage.scale, shrinkage.window
 
         # An odd pitch keeps the strips from competing for the same cache sets.
         cdef int strips = 2 * groups.reach + 1, pitch = groups.width | 1
@@ -312,7 +308,7 @@ cdef class StackFilter:
             size = MAX_STACK
             while size > self.groups.counts[row, column]:
                 size //= 2
-            self.stack.size = size
+            self.stack.rule.size = size
             for member in range(size):
                 y, x = self.groups.y_of(row, column, member), self.groups.x_of(row, column, member)
                 self.stack.y[member], self.stack.x[member] = y, x

@@ -3,7 +3,7 @@
 
 #include "bm3d_matching.h"
 #include "bm3d_ridge.h"
-#include "bm3d_shrinkage.h"
+#include "bm3d_stacks.h"
 
 DEFINE_LOOPS(bm3d_loops) = {
     .lanes = LANES,

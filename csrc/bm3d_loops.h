@@ -6,12 +6,10 @@
 #include <stdint.h>
 
 #include "instruction_sets.h"
+#include "shrinkage_rule.h"
 
 enum {
-    SIDE = 8, /* of a patch */
-    AREA = SIDE * SIDE,
     BATCH = 16, /* offsets tried together */
-    MAX_STACK = 32,
     ORDER = 32, /* of the ridge matrices: patches in a group, and pixels in each patch */
     RIDGE_SCRATCH = 2 * ORDER * (ORDER + 1) * MAX_LANES,
 };
@@ -40,7 +38,7 @@ typedef struct {
    of the image already transformed down each column of SIDE pixels, and stored as
    (x, vertical frequency). A patch is then AREA adjacent floats and never needs transposing. */
 typedef struct {
-    int size;    /* a power of two */
+    shrinkage_rule rule; /* its coefficients go by (horizontal, vertical) frequency */
     int wavelet; /* bior1.5 within patches rather than the DCT */
     ptrdiff_t places[MAX_STACK]; /* in pixels from the start of the strips */
     const float *noisy;
@@ -48,13 +46,6 @@ typedef struct {
     float *estimates;
     float *weights; /* one float to a pixel */
     float y[MAX_STACK], x[MAX_STACK]; /* the same places in the image */
-    /* (SIDE, SIDE, AREA): the covariance of a coefficient between two patches, by
-       their distance down and across. Coefficients go by (horizontal, vertical) frequency. */
-    const float *covariances;
-    int shared_noise;  /* use the whole table, or take the patches' noise as independent */
-    float factor;      /* times a variance: the squared threshold, or Wiener's noise term */
-    float residue;     /* times that term: the power in the pilot that is put down to noise */
-    float scale[AREA]; /* undoes the gain of the transform's rows, on a variance */
     float window[SIDE];
 } bm3d_stack;
 

@@ -2,7 +2,8 @@
 #ifndef DENOISE_BM3D_MATCHING_H
 #define DENOISE_BM3D_MATCHING_H
 
-#include "bm3d_unroll.h"
+#include "bm3d_loops.h"
+#include "vector.h"
 
 /* A patch spans SIDE / step whole cells each way, then the first SIDE % step pixels of one more.
    These are sums over a cell's whole width and over that first part. */

@@ -4,7 +4,8 @@
 #ifndef DENOISE_BM3D_RIDGE_H
 #define DENOISE_BM3D_RIDGE_H
 
-#include "bm3d_unroll.h"
+#include "bm3d_loops.h"
+#include "vector.h"
 
 enum { BLOCK = 8 }; /* columns worked on together */
 

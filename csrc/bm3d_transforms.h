@@ -2,11 +2,8 @@
 #ifndef DENOISE_BM3D_TRANSFORMS_H
 #define DENOISE_BM3D_TRANSFORMS_H
 
-#include "bm3d_unroll.h"
-
-/* As much of one side of a patch as a register holds. */
-#define SIDE_LANES (LANES < SIDE ? LANES : SIDE)
-typedef float vside __attribute__((vector_size(SIDE_LANES * 4), aligned(4)));
+#include "bm3d_loops.h"
+#include "vector.h"
 
 /* cos(n pi / 16) / 2, the entries of the orthonormal DCT. */
 #define COS1 0.49039264f

@@ -31,11 +31,16 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
+/* For loops of constant length over arrays of vectors, which can then live in registers. */
+#define UNROLLED _Pragma("GCC unroll 32")
 
 typedef float vfloat __attribute__((vector_size(LANES * 4)));
 /* Also the type of comparisons: all bits set where true. */
 typedef int32_t vint __attribute__((vector_size(LANES * 4)));
 typedef float unaligned_vfloat __attribute__((vector_size(LANES * 4), aligned(4)));
+/* As much of a row of eight as a register holds. */
+#define SIDE_LANES (LANES < 8 ? LANES : 8)
+typedef float vside __attribute__((vector_size(SIDE_LANES * 4), aligned(4)));
 
 INLINE vfloat load(const float *source) { return *(const unaligned_vfloat *)source; }
 

@@ -1,5 +1,6 @@
 """The Python function."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ from denoisecli.errors import UsageError
 from denoisecli.image.picture import Picture
 from denoisecli.methods.catalogue import load_method
 from denoisecli.methods.options import Option
-from denoisecli.pipeline.mask import make_mask
-from denoisecli.pipeline.request import make_request, require_dimensions
-from denoisecli.pipeline.steps import denoise_picture
+from denoisecli.pipeline.mask import Mask, make_mask
+from denoisecli.pipeline.request import Request, make_request, require_dimensions
+from denoisecli.pipeline.stacks import denoise_stack
+from denoisecli.pipeline.steps import Task
 from denoisecli.runtime.workers import Workers
 
 _THREADS = Option("threads", int, "", minimum=1)
+_MOST_COLOURS = 4
 
 
 def denoise(
@@ -27,13 +30,17 @@ def denoise(
     threads: int | None = None,
     mask: ArrayLike | None = None,
     keep_scale: bool = True,
+    video: bool = False,
+    series: bool = False,
+    volume: bool = False,
     **options: Any,
 ) -> NDArray[Any]:
     """Return a denoised copy of `array`, of the same shape and type.
 
     Args:
         array: Booleans, integers or floats. Axes other than `channel_axis` are spatial: two for
-            every method, one or three for "aws" and "auto". NaN and infinite samples are kept.
+            every method, three for "aws", "bm3d" and "auto", one for "aws" and "auto". NaN and
+            infinite samples are kept.
         method: "auto", "aws", "owf", "nlm", "ici", "pointwise", "ssh" or "bm3d".
         sigma: The standard deviation of white Gaussian noise, in the array's units. Without it
             the noise is measured.
@@ -41,31 +48,64 @@ def denoise(
         preset: "fast", "default", "best", or "paper" for the method as published.
         threads: Defaults to the cores that this process may use. Never changes the result.
         mask: Where, and how strongly, to denoise: from 0 to 1, or to the top of uint8 or uint16.
-            It has the spatial shape, or for a volume that of one slice.
+            It has the spatial shape, or for a volume or a video that of one page.
         keep_scale: Makes no difference, since the result is always in the array's own units. Pass
             floats to get values that are not rounded.
+        video: The first axis, apart from the channels, is time. For "bm3d" and "auto".
+        series: The channels, or else the pages of the first axis, are repeated measurements of the
+            same points.
+        volume: Insist that the array is a volume, as one with three spatial axes is taken to be.
         **options: `noise`, `strength`, `chroma`, `hot_pixels`, `stripes` and the method's own,
             named as on the command line: `max_radius` for --max-radius, `lambda_` for --lambda.
 
     Raises:
         ValueError: An argument is wrong.
     """
-    request = make_request(method, sigma=sigma, preset=preset, **options)
+    stacks = {"video": video, "series": series, "volume": volume}
+    request = make_request(method, sigma=sigma, preset=preset, **stacks, **options)
     source = np.asarray(array)
     if source.dtype.kind not in "biuf":
         raise UsageError(f"cannot denoise samples of type {source.dtype}")
-    pixels = source[..., None] if channel_axis is None else np.moveaxis(source, channel_axis, -1)
-    if channel_axis is None and source.ndim == 3 and 3 not in load_method(method).dimensions:
-        raise UsageError(f"{method} has no 3-D form; for a colour image, give channel_axis")
-    require_dimensions(request, pixels.ndim - 1)
+    if channel_axis is None and source.ndim == 3 and request.stack is None:
+        _require_volume(method, source.shape)
+    result = np.empty(source.shape, source.dtype)
+    pages, outputs = (_as_pages(values, channel_axis, request) for values in (source, result))
+    shape = pages.shape[1:-1]
+    require_dimensions(request, len(shape))
     if source.size == 0:
-        return source.copy()
-    picture = Picture(pixels, rgb=pixels.shape[-1] == 3)
-    where = None if mask is None else make_mask(mask)
-    if where is not None and where.values.shape not in (picture.shape, picture.shape[-2:]):
-        raise UsageError(f"the mask has the shape {where.values.shape}, not {picture.shape}")
+        return result
+    masks = [None] * len(pages) if mask is None else _masks(make_mask(mask), pages, request)
     with Workers(None if threads is None else _THREADS.convert(threads)) as workers:
-        result = denoise_picture(picture, request, workers, mask=where).pixels
-    if channel_axis is None:
-        return result[..., 0]
-    return np.ascontiguousarray(np.moveaxis(result, -1, channel_axis))
+        task = Task(request, workers)
+        pictures = [Picture(pixels, rgb=pixels.shape[-1] == 3) for pixels in pages]
+        prepared = workers.map(lambda pair: task.prepare(*pair), zip(pictures, masks, strict=True))
+        for output, outcome in zip(outputs, denoise_stack(prepared, task), strict=True):
+            output[...] = outcome.pixels
+    return result
+
+
+def _require_volume(method: str, shape: tuple[int, ...]) -> None:
+    advice = "for a colour image, give channel_axis"
+    if 3 not in load_method(method).dimensions:
+        raise UsageError(f"{method} has no 3-D form; {advice}")
+    if method == "bm3d" and shape[-1] <= _MOST_COLOURS:
+        raise UsageError(f"{advice}; for a volume so thin, volume=True")
+
+
+def _as_pages(array: NDArray[Any], channel_axis: int | None, request: Request) -> NDArray[Any]:
+    """A view: (page, *spatial, channel)."""
+    pixels = array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
+    if request.stack in ("video", "volume") and pixels.ndim != 4:
+        raise UsageError(f"a {request.stack} has three axes besides its channels")
+    if request.stack == "series" and channel_axis is not None:
+        return np.moveaxis(pixels, -1, 0)[..., None]
+    return pixels if request.stack in ("video", "series") else pixels[None]
+
+
+def _masks(mask: Mask, pages: NDArray[Any], request: Request) -> Sequence[Mask | None]:
+    shape = pages.shape[1:-1]
+    if request.stack == "video" and mask.values.shape == pages.shape[:-1]:
+        return [mask._replace(values=values) for values in mask.values]
+    if mask.values.shape not in (shape, shape[-2:]):
+        raise UsageError(f"the mask has the shape {mask.values.shape}, not {shape}")
+    return [mask] * len(pages)

@@ -12,7 +12,7 @@ from denoisecli import denoise
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Scene
 from denoisecli.methods.catalogue import load_method
-from denoisecli.pipeline.steps import estimate_noise
+from denoisecli.pipeline.pages import estimate_noise
 from denoisecli.runtime.workers import Workers
 
 COMMAND = [sys.executable, "-m", "denoisecli"]
@@ -32,7 +32,7 @@ def quick(image, method="auto", **options):
 
 def estimate(image, kind="auto"):
     """What `denoise estimate` says of a grey picture."""
-    return estimate_noise(Picture(image[..., None]), Workers(1), kind)
+    return estimate_noise([Picture(image[..., None])], Workers(1), kind)[0]
 
 
 def drawing(height=96, width=96):

@@ -16,9 +16,11 @@ from typing import Any
 
 from denoisecli import __version__
 from denoisecli.batch.atomic import atomic_file, temporary_name
-from denoisecli.batch.execute import produce, run_job
-from denoisecli.batch.job import BatchError, Job, Observer, Recipe, Result, Status, failure
+from denoisecli.batch.execute import run_job
+from denoisecli.batch.job import BatchError, Job, Observer, Result, Status, failure
 from denoisecli.errors import UsageError
+from denoisecli.pipeline.files import denoise_file
+from denoisecli.pipeline.open_file import Recipe
 from denoisecli.runtime.workers import Workers
 
 CONNECT_SECONDS = 3
@@ -49,7 +51,8 @@ def run_on_cluster(
 
 def run_on_worker(job: Job, recipe: Recipe, threads: int) -> Result:
     with Workers(threads) as workers:
-        return run_job(job, recipe, functools.partial(produce, recipe=recipe, workers=workers))
+        make = functools.partial(denoise_file, recipe=recipe, workers=workers)
+        return run_job(job, recipe, lambda pieces: map(make, pieces))
 
 
 @contextmanager

@@ -16,18 +16,19 @@ from denoisecli.batch.endpoints import (
     open_source,
     release_reader,
 )
-from denoisecli.batch.job import Job, Recipe, Result, Status, cause_of, failure
+from denoisecli.batch.job import Job, Result, Status, cause_of, failure
 from denoisecli.batch.privacy import file_mode, make_folder
 from denoisecli.errors import ImageError
 from denoisecli.formats import HEAD_BYTES, identify, split_stream
 from denoisecli.formats.document import Data
-from denoisecli.pipeline.files import FileResult, count_pixels, denoise_file
-from denoisecli.runtime.workers import Workers
+from denoisecli.pipeline.files import count_pixels
+from denoisecli.pipeline.open_file import FileResult, Recipe
 
 _FRAME_FORMATS = ("png", "pbm", "pgm", "ppm", "pam", "pfm")
 
 
-Producer: TypeAlias = Callable[[Data], FileResult]
+Producer: TypeAlias = Callable[[Iterable[Data]], Iterator[FileResult]]
+"""Is given a file's bytes or a stream's frames, and gives a result for each."""
 
 
 class DeclinedError(Exception):
@@ -36,25 +37,6 @@ class DeclinedError(Exception):
 
 class _SkippedError(Exception):
     """Another program got to the destination first."""
-
-
-def produce(
-    data: Data,
-    recipe: Recipe,
-    workers: Workers,
-    progress: Callable[[int, int], None] | None = None,
-) -> FileResult:
-    return denoise_file(
-        data,
-        recipe.request,
-        recipe.encoding,
-        workers,
-        volume=recipe.volume,
-        max_pixels=recipe.max_pixels,
-        wants_maps=recipe.wants_maps,
-        mask=recipe.mask,
-        progress=progress,
-    )
 
 
 def run_job(job: Job, recipe: Recipe, producer: Producer) -> Result:
@@ -79,8 +61,9 @@ def _products(job: Job, recipe: Recipe, producer: Producer) -> Iterator[FileResu
     count = 0
     try:
         with open_source(job.source) as source:
-            for data in _pieces(source, is_stream(job.source) and not recipe.volume, recipe):
-                yield producer(data)
+            has_frames = is_stream(job.source) and recipe.request.stack in (None, "video")
+            for product in producer(_pieces(source, has_frames, recipe)):
+                yield product
                 count += 1
     except (ImageError, OSError) as error:
         frame = f"frame {count + 1}: " if count else ""

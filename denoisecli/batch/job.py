@@ -5,23 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple, Protocol
 
 from denoisecli.errors import ImageError, UsageError
-from denoisecli.formats import Encoding
-from denoisecli.pipeline.files import PageOutcome
-from denoisecli.pipeline.mask import Mask
-from denoisecli.pipeline.request import Request
-
-
-class Recipe(NamedTuple):
-    """What is done to every file of a batch."""
-
-    request: Request
-    encoding: Encoding
-    volume: bool
-    max_pixels: int
-    wants_maps: bool = False
-    replace: bool = True
-    """An existing destination may be replaced."""
-    mask: Mask | None = None
+from denoisecli.pipeline.open_file import PageOutcome
 
 
 class Job(NamedTuple):

@@ -1,11 +1,14 @@
 """Running a batch on this machine, within one budget of threads and one of memory."""
 
 import functools
+from collections.abc import Iterable, Iterator
 
-from denoisecli.batch.execute import produce, run_job
-from denoisecli.batch.job import Job, Observer, Recipe
+from denoisecli.batch.endpoints import is_stream
+from denoisecli.batch.execute import run_job
+from denoisecli.batch.job import Job, Observer
 from denoisecli.formats.document import Data
-from denoisecli.pipeline.files import FileResult, count_pixels
+from denoisecli.pipeline.files import count_pixels, denoise_file, denoise_stream
+from denoisecli.pipeline.open_file import FileResult, Recipe
 from denoisecli.runtime.quotas import allowed_memory, allowed_threads
 from denoisecli.runtime.workers import Allowance, Workers
 
@@ -44,9 +47,16 @@ def _run_on_threads(jobs: list[Job], recipe: Recipe, threads: int, observer: Obs
         stored = Allowance(min(MOST_BYTES_OPEN, memory // 8), workers)
         decoded = Allowance(min(MOST_PIXELS_OPEN, memory // 2 // BYTES_PER_PIXEL), workers)
 
-        def make(job: Job, data: Data) -> FileResult:
-            with decoded.holding(count_pixels(data) if overlaps else 0):
-                return produce(data, recipe, workers, functools.partial(observer.advance, job))
+        def make(job: Job, pieces: Iterable[Data]) -> Iterator[FileResult]:
+            progress = functools.partial(observer.advance, job)
+
+            def make_one(data: Data) -> FileResult:
+                with decoded.holding(count_pixels(data) if overlaps else 0):
+                    return denoise_file(data, recipe, workers, progress)
+
+            if recipe.request.stack == "video" and is_stream(job.source):
+                return denoise_stream(pieces, recipe, workers, progress)
+            return map(make_one, pieces)
 
         def run(job: Job) -> None:
             with stored.holding(job.size):

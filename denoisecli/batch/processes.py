@@ -18,12 +18,13 @@ from contextlib import closing, suppress
 from typing import NoReturn, TypeAlias
 
 from denoisecli.batch.endpoints import STDERR, STDOUT
-from denoisecli.batch.execute import DeclinedError, produce, run_job
+from denoisecli.batch.execute import DeclinedError, run_job
 from denoisecli.batch.interrupts import exit_on_signals, on_interrupt, uninterrupted
-from denoisecli.batch.job import Job, Observer, Recipe, Result, Status
+from denoisecli.batch.job import Job, Observer, Result, Status
 from denoisecli.batch.turns import holding_turn
 from denoisecli.formats.document import Data
-from denoisecli.pipeline.files import FileResult, count_pixels
+from denoisecli.pipeline.files import count_pixels, denoise_file
+from denoisecli.pipeline.open_file import FileResult, Recipe
 from denoisecli.runtime.workers import Workers
 
 SMALL_FILE_PIXELS = 2_000_000
@@ -165,10 +166,10 @@ def _run_if_small(job: Job, recipe: Recipe) -> Result | None:
     def make(data: Data) -> FileResult:
         if count_pixels(data) > SMALL_FILE_PIXELS:
             raise DeclinedError
-        return produce(data, recipe, Workers(1))
+        return denoise_file(data, recipe, Workers(1))
 
     try:
-        return run_job(job, recipe, make)
+        return run_job(job, recipe, lambda pieces: map(make, pieces))
     except DeclinedError:
         return None
 

@@ -20,7 +20,7 @@ from denoisecli.batch.endpoints import (
     refuse_terminal,
 )
 from denoisecli.batch.interrupts import on_interrupt
-from denoisecli.batch.job import Job, Observer, Recipe, Result, Status, cause_of
+from denoisecli.batch.job import Job, Observer, Result, Status, cause_of
 from denoisecli.batch.local import run_locally
 from denoisecli.batch.plan import (
     Layout,
@@ -39,7 +39,9 @@ from denoisecli.methods.options import flag_for
 from denoisecli.pipeline.files import map_suffixes
 from denoisecli.pipeline.mask import Mask
 from denoisecli.pipeline.mask_file import read_mask
-from denoisecli.pipeline.request import Request, require_dimensions
+from denoisecli.pipeline.open_file import Recipe
+from denoisecli.pipeline.request import Request
+from denoisecli.runtime.workers import Workers
 
 _EXCLUSIVE = (
     ("quiet", "verbose"),
@@ -54,7 +56,6 @@ class Choices(NamedTuple):
     """The command line, but for what makes up the request."""
 
     paths: tuple[str, ...]
-    volume: bool
     mask: str | None
     format: str | None
     quality: int | None
@@ -101,7 +102,7 @@ def run_batch(request: Request, choices: Choices) -> int:
             if choices.in_place and len(plan.jobs) > 1 and not choices.quiet and os.isatty(STDERR):
                 stack.enter_context(_saying_how_to_resume(plan.jobs))
             stack.enter_context(journal.showing_progress(plan.jobs))
-            _run(plan.jobs, recipe, choices, journal)
+            _run(plan, recipe, choices, journal)
     return 1 if journal.failed else 0
 
 
@@ -129,8 +130,6 @@ def _layout(choices: Choices) -> Layout:
 
 
 def _recipe(request: Request, choices: Choices, layout: Layout) -> Recipe:
-    if choices.volume:
-        require_dimensions(request, 3)
     encoding = Encoding(
         format_for(layout), choices.quality, choices.depth, choices.strip, choices.keep_scale
     )
@@ -138,7 +137,6 @@ def _recipe(request: Request, choices: Choices, layout: Layout) -> Recipe:
     return Recipe(
         request,
         encoding,
-        choices.volume,
         choices.max_pixels,
         wants_maps=choices.save_maps is not None,
         replace=not choices.no_clobber,
@@ -187,7 +185,24 @@ def _saying_how_to_resume(jobs: list[Job]) -> AbstractContextManager[None]:
     return on_interrupt(lambda: os.write(STDERR, f"\ndenoise: stopped; {advice}\n".encode()))
 
 
-def _run(jobs: list[Job], recipe: Recipe, choices: Choices, observer: Observer) -> None:
+def _run_sequences(plan: Plan, recipe: Recipe, choices: Choices, observer: Observer) -> list[Job]:
+    """Gives the jobs that are not numbered frames."""
+    from denoisecli.batch.sequences import find_sequences, run_sequence
+
+    # In place, the frames that are skipped have no noise left to compare.
+    skipped = [x.job for x in plan.settled if x.status is Status.SKIPPED and not choices.in_place]
+    sequences, others = find_sequences(plan.jobs, skipped, recipe.max_pixels)
+    if sequences and choices.scheduler:
+        raise UsageError("--scheduler cannot share out numbered frames, which need each other")
+    with Workers(choices.threads) as workers:
+        for frames in sequences:
+            run_sequence(frames, recipe, workers, observer)
+    return others
+
+
+def _run(plan: Plan, recipe: Recipe, choices: Choices, observer: Observer) -> None:
+    is_video = recipe.request.stack == "video"
+    jobs = _run_sequences(plan, recipe, choices, observer) if is_video else plan.jobs
     if choices.scheduler is None:
         run_locally(jobs, recipe, choices.threads, observer)
     else:

@@ -13,7 +13,7 @@ from denoisecli.cli.messages import printable, say_error
 from denoisecli.cli.parameters import common_option, flag, max_pixels_option, threads_option
 from denoisecli.errors import ImageError
 from denoisecli.noise.report import remarks
-from denoisecli.pipeline.steps import estimate_noise
+from denoisecli.pipeline.pages import estimate_noise
 from denoisecli.runtime.workers import Workers
 
 HEADER = ("file", "model", "sigma", "details")
@@ -100,7 +100,7 @@ def _estimate(
     from denoisecli.pipeline.files import read_pictures
 
     pictures = read_pictures(read_source(path), volume=volume, max_pixels=max_pixels)
-    reports = workers.map(lambda picture: estimate_noise(picture, workers, kind), pictures)
+    reports = estimate_noise(pictures, workers, kind)
     return [Estimate(path, page, len(reports), noise) for page, noise in enumerate(reports, 1)]
 
 

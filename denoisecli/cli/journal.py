@@ -17,7 +17,7 @@ from denoisecli.cli.parameters import as_arguments, as_text
 from denoisecli.cli.progress import Progress
 from denoisecli.methods.catalogue import load_method
 from denoisecli.noise.report import remarks
-from denoisecli.pipeline.files import PageOutcome
+from denoisecli.pipeline.open_file import PageOutcome
 from denoisecli.pipeline.request import Request
 
 _UNLISTED = (
@@ -118,6 +118,8 @@ def _details(result: Result, request: Request) -> Iterator[str]:
         yield f"{page}{describe_noise(outcome.noise)}"
         if outcome.chosen or outcome.method != request.method:
             yield f"{page}chose: {_as_command(outcome)}"
+    if result.images > 1 and request.stack is None:
+        yield "denoised one image at a time; --video, --volume or --series would use the others"
     if result.status is Status.DONE:
         yield f"wrote {result.job.dest} in {result.seconds:.2f} s"
 

@@ -73,7 +73,6 @@ def shared_sections() -> dict[str, list[click.Option]]:
     return {
         "Denoising": [
             *(common_option(option.name) for option in COMMON_OPTIONS),
-            flag("--volume", help="Treat a stack as one 3-D volume instead of separate images."),
             click.Option(
                 ["--mask"],
                 type=click.Path(),

@@ -24,7 +24,9 @@ def split_pages(array: Pixels, has_channels: bool) -> list[Page]:
 
 def series_of(count: int, depth: int) -> Stack:
     """`count` pages as one volume after another."""
-    return Stack([list(range(start, start + depth)) for start in range(0, count, depth)])
+    volumes = [list(range(start, start + depth)) for start in range(0, count, depth)]
+    clips = [list(range(start, count, depth)) for start in range(depth)]
+    return Stack(volumes, clips=clips if len(volumes) > 1 else None)
 
 
 def require_one_array(document: Document, name: str) -> None:

@@ -186,7 +186,7 @@ def _only_pages(document: Document, kept: list[int]) -> Document:
     renumbered = {old: new for new, old in enumerate(kept)}
     volumes = [[renumbered[old] for old in volume] for volume in stack.volumes]
     pages = [document.pages[number] for number in kept]
-    return document._replace(pages=pages, stack=lambda: stack._replace(volumes=volumes))
+    return document._replace(pages=pages, stack=lambda: stack._replace(volumes=volumes, clips=None))
 
 
 def _fit_page(page: Page, target: Format, lost: list[str]) -> Page:

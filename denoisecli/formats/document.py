@@ -74,6 +74,8 @@ class Stack(NamedTuple):
     """Between pages, rows and columns."""
     unit: str | None = None
     """Of the spacing: "m", "mm" or "um"."""
+    clips: list[list[int]] | None = None
+    """The page numbers of each plane in order of time, if the file has an axis of time."""
 
 
 class Document(NamedTuple):

@@ -25,9 +25,12 @@ class Scene(NamedTuple):
     spacing: tuple[float, ...] | None = None
     """The distance between samples along each axis, if the file gives it."""
     spectrum: Planes | None = None
-    """(channel, 8, 8): the noise variance of each orthonormal DCT coefficient. None if white."""
+    """(channel, 8, 8): the noise variance of each orthonormal DCT coefficient. None if white.
+    In a volume it is that within the slices across the shortest axis."""
     counts: bool = False
     """The samples are photon counts, whose variance is their mean rather than 1."""
+    video: bool = False
+    """The first of three axes is time. The spectrum is that within a frame."""
 
 
 def box_shape(box: Box) -> tuple[int, ...]:

@@ -50,6 +50,8 @@ class Method(NamedTuple):
     maps: Mapping[str, str] = {}
     """The name and meaning of each map."""
     dimensions: tuple[int, ...] = (2,)
+    frames: Callable[[Settings], int] = lambda settings: 1
+    """How many frames it filters together, in a scene that is marked as video."""
     needs: Callable[[Settings], Needs] = lambda settings: Needs()
     check: Callable[[Settings, Set[str]], None] = lambda settings, named: None
     """Raises UsageError if an option that the user named would conflict or have no effect."""

@@ -54,8 +54,8 @@ def describe(view: PlaneView, noise: Noise) -> dict[str, Any]:
         report["coils"] = _by_channel(view, (plane.coils for plane in noise.planes))
         if noise.planes[0].spectra is not None:
             report["correlation"] = _rounded(_neighbour_correlation(noise.planes[0]))
-        if noise.planes[0].field:
-            report["by_position"] = _spread(noise.planes[0])
+    if noise.model != "correlated" and noise.planes and noise.planes[0].field:
+        report["by_position"] = _spread(noise.planes[0])
     if noise.speckles:
         report["looks"] = _by_channel(view, (kind.looks for kind in noise.speckles))
         report["amplitude"] = noise.speckles[0].power == 2

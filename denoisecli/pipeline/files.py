@@ -1,94 +1,86 @@
 """One file's bytes in, one file's bytes out."""
 
-import threading
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.errors import ImageError
 from denoisecli.formats import DEFAULT_MAX_PIXELS, Encoding, codec, exif
 from denoisecli.formats.conversion import Conversion
 from denoisecli.formats.document import Data, Document, plain_page
 from denoisecli.image.picture import Picture
-from denoisecli.image.scene import Pixels
 from denoisecli.methods.catalogue import METHOD_NAMES, load_method
 from denoisecli.pipeline.finish import MAPS
-from denoisecli.pipeline.maps import REMOVED, removed_noise, render_maps, suffixes
-from denoisecli.pipeline.mask import Mask
-from denoisecli.pipeline.mask_file import masks_for
-from denoisecli.pipeline.parts import find_parts, with_pixels
-from denoisecli.pipeline.request import Request, require_dimensions
-from denoisecli.pipeline.steps import denoise_picture
-from denoisecli.pipeline.units import doubts_about_sigma
+from denoisecli.pipeline.maps import suffixes
+from denoisecli.pipeline.open_file import FileResult, OpenFile, Recipe
+from denoisecli.pipeline.parts import find_parts
+from denoisecli.pipeline.request import Request
+from denoisecli.pipeline.stacks import denoise_stack
+from denoisecli.pipeline.steps import Outcome, Task
 from denoisecli.runtime.workers import Workers
 
-
-class PageOutcome(NamedTuple):
-    """What was done to one page or volume: the pipeline's `Outcome` without its arrays."""
-
-    method: str
-    settings: dict[str, Any]
-    chosen: dict[str, Any]
-    noise: dict[str, Any]
-
-
-class FileResult(NamedTuple):
-    data: bytes
-    warnings: list[str]
-    pixels: int
-    outcomes: list[PageOutcome]
-    maps: dict[str, bytes]
-    """Image files, by the end of their names, such as ".removed.png"."""
+Progress: TypeAlias = Callable[[int, int], None]
+"""Is told, from any thread, how many more pixels are done and how many the file has."""
 
 
 def denoise_file(
-    data: Data,
-    request: Request,
-    encoding: Encoding,
-    workers: Workers,
-    *,
-    volume: bool = False,
-    max_pixels: int = DEFAULT_MAX_PIXELS,
-    wants_maps: bool = False,
-    mask: Mask | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    data: Data, recipe: Recipe, workers: Workers, progress: Progress = lambda done, total: None
 ) -> FileResult:
-    """Raises ImageError, before any filtering if the target cannot hold the image.
+    """Raises ImageError, before any filtering if the target cannot hold the image."""
+    file = OpenFile(data, recipe)
+    if recipe.request.stack == "video" and not _has_frames(file):
+        raise ImageError("--video needs a stack, a stream or numbered files, and this is one image")
+    return _denoise_open(file, recipe, workers, progress)
 
-    `progress` is told, from any thread, how many more pixels are done and how many there are.
-    """
-    if volume:
-        require_dimensions(request, 3)
-    document = codec.decode(data, max_pixels)
-    conversion = Conversion(document, encoding)
-    parts = find_parts(document, volume, load_method(request.method).dimensions)
-    masks = [None] * len(parts) if mask is None else masks_for(mask, document, parts)
-    doubts = doubts_about_sigma(request.sigma, (part.picture(document) for part in parts))
-    total = sum(part.pixel_count(document) for part in parts)
-    pages, lock = list(document.pages), threading.Lock()
-    advance = None if progress is None else lambda done: progress(done, total)
 
-    def denoise_part(index: int) -> tuple[PageOutcome, dict[str, Pixels]]:
-        part = parts[index]
-        first = document.pages[part.pages[0]]
-        picture = part.picture(document, as_float=conversion.gains_precision(first))
-        own = request.transposed() if first.metadata.orientation >= 5 else request
-        outcome = denoise_picture(picture, own, workers, wants_maps, advance, masks[index])
-        with lock:
-            for number, pixels in zip(part.pages, part.split(outcome.pixels), strict=True):
-                pages[number] = with_pixels(pages[number], part.bands, pixels)
-        maps = {name: values[..., None] for name, values in outcome.maps.items()}
-        if wants_maps:
-            maps = {REMOVED: removed_noise(picture.pixels, outcome.pixels, part.rgb), **maps}
-        return PageOutcome(outcome.method, outcome.settings, outcome.chosen, outcome.noise), maps
+def denoise_stream(
+    frames: Iterable[Data], recipe: Recipe, workers: Workers, progress: Progress
+) -> Iterator[FileResult]:
+    """As a video. The frames before one that is refused still come out."""
+    from denoisecli.pipeline.frames import Reel
 
-    done = workers.map(denoise_part, range(len(parts)))
-    rendered = render_maps(document, parts, [maps for _, maps in done])
-    converted = conversion.apply(document._replace(pages=pages))
-    encoded, warnings = codec.encode(converted, encoding)
-    warnings = list(dict.fromkeys([*doubts, *converted.warnings, *warnings]))
-    return FileResult(encoded, warnings, total, [outcome for outcome, _ in done], rendered)
+    def close(done: list[tuple[OpenFile, list[Outcome]]]) -> Iterator[FileResult]:
+        for result in workers.map(lambda each: each[0].close(each[1]), done):
+            progress(result.pixels, result.pixels)
+            yield result
+
+    reel = Reel(Task(recipe.request, workers, recipe.wants_maps))
+    try:
+        for number, data in enumerate(frames):
+            file = OpenFile(data, recipe)
+            if number == 0 and _has_frames(file):
+                yield _denoise_open(file, recipe, workers, progress)
+            else:
+                reel.check(file)
+                yield from close(reel.add(file))
+    except (ImageError, OSError):
+        yield from close(reel.finish())
+        raise
+    yield from close(reel.finish())
+
+
+def _has_frames(file: OpenFile) -> bool:
+    return len({part.run for part in file.parts}) < len(file.parts)
+
+
+def _denoise_open(
+    file: OpenFile, recipe: Recipe, workers: Workers, progress: Progress
+) -> FileResult:
+    task = Task(
+        recipe.request, workers, recipe.wants_maps, lambda done: progress(done, file.pixels)
+    )
+    runs: dict[int, list[int]] = {}
+    for index, part in enumerate(file.parts):
+        runs.setdefault(part.run, []).append(index)
+
+    def denoise_run(run: list[int]) -> list[tuple[int, Outcome]]:
+        prepared = workers.map(lambda index: file.prepare(index, task), run)
+        return list(zip(run, denoise_stack(prepared, task), strict=True))
+
+    outcomes = dict(pair for run in workers.map(denoise_run, runs.values()) for pair in run)
+    return file.close([outcomes[index] for index in range(len(outcomes))])
 
 
 def count_pixels(data: Data) -> int:
@@ -107,7 +99,8 @@ def read_pictures(
 ) -> list[Picture]:
     """What a method with every number of dimensions would be given, as stored."""
     document = codec.decode(data, max_pixels)
-    return [part.picture(document) for part in find_parts(document, volume, (1, 2, 3))]
+    parts = find_parts(document, "volume" if volume else None, (1, 2, 3))
+    return [part.picture(document) for part in parts]
 
 
 def read_upright(data: Data, *, max_pixels: int = DEFAULT_MAX_PIXELS) -> Picture:
@@ -117,7 +110,7 @@ def read_upright(data: Data, *, max_pixels: int = DEFAULT_MAX_PIXELS) -> Picture
     page = document.pages[slices[len(slices) // 2]]
     page = page._replace(samples=exif.upright(page.samples, page.metadata.orientation))
     single = Document([page], document.extension)
-    return find_parts(single, False, (2,))[0].picture(single)
+    return find_parts(single, None, (2,))[0].picture(single)
 
 
 def encode_array(pixels: NDArray[np.uint8], extension: str) -> bytes:

@@ -45,6 +45,22 @@ def filter_tiles(
     return maps
 
 
+def finish_boxes(
+    shape: tuple[int, ...],
+    read: Callable[[Box], Planes],
+    finish: Finish,
+    margin: int,
+    workers: Workers,
+) -> None:
+    """For a scene that is filtered already, and can be `read`."""
+
+    def finish_box(box: Box) -> None:
+        wide = widened(box, margin, shape)
+        finish(box, wide, read(wide))
+
+    workers.map(finish_box, grid(shape, FINISHED_SIDES[len(shape)], alignment=2))
+
+
 class _Assembly:
     """Gathers a method's tiles into boxes with margins, each held only until it is whole.
 
@@ -53,7 +69,8 @@ class _Assembly:
 
     def __init__(self, scene: Scene, margin: int) -> None:
         self._channels = scene.channels
-        self._boxes = grid(scene.shape, FINISHED_SIDES[len(scene.shape)], alignment=2)
+        side = FINISHED_SIDES[len(scene.shape) - scene.video]
+        self._boxes = grid(scene.shape, side, alignment=2)
         self._wide = [widened(box, margin, scene.shape) for box in self._boxes]
         self._bounds = np.array([[(axis.start, axis.stop) for axis in box] for box in self._wide])
         self._missing = [math.prod(box_shape(box)) for box in self._wide]

@@ -1,5 +1,6 @@
 """Between a file's pages and the pictures that are filtered one at a time."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ class Part(NamedTuple):
     rgb: bool
     dimensions: int = 2
     spacing: tuple[float, ...] | None = None
+    run: int = 0
+    """Parts with the same number are denoised together, in their order."""
 
     def pixel_count(self, document: Document) -> int:
         height, width, _ = document.pages[self.pages[0]].samples.shape
@@ -49,14 +52,18 @@ class Part(NamedTuple):
         return planes[0][0] if self.dimensions == 1 else planes[0]
 
 
-def find_parts(document: Document, volume: bool, dimensions: tuple[int, ...]) -> list[Part]:
-    """`dimensions` are those that the method can work in."""
+def find_parts(document: Document, stack: str | None, dimensions: tuple[int, ...]) -> list[Part]:
+    """`stack` is the request's, and `dimensions` are those that the method can work in."""
+    if stack == "video":
+        return _frames(document)
+    if stack == "series":
+        return _measurements(document, 3 in dimensions)
     volumes: list[list[int]] = []
     spacing = None
-    if volume or (document.dimensions == 3 and 3 in dimensions):
-        stack = document.find_stack()
-        volumes, spacing = [pages for pages in stack.volumes if len(pages) > 1], stack.spacing
-        if volume and not volumes:
+    if stack or (document.dimensions == 3 and 3 in dimensions):
+        found = document.find_stack()
+        volumes, spacing = [pages for pages in found.volumes if len(pages) > 1], found.spacing
+        if stack and not volumes:
             raise ImageError("--volume needs a stack of slices, and this file has none")
     parts = []
     for pages in volumes:
@@ -70,29 +77,71 @@ def find_parts(document: Document, volume: bool, dimensions: tuple[int, ...]) ->
     return parts
 
 
-def with_pixels(page: Page, bands: slice | list[int], pixels: Pixels) -> Page:
+def _frames(document: Document) -> list[Part]:
+    stack = document.find_stack()
+    clips = stack.clips or stack.volumes
+    placed = {number for clip in clips for number in clip}
+    clips = clips + [[number] for number in range(len(document.pages)) if number not in placed]
+    runs: dict[tuple[int, int], int] = {}
+    return [
+        Part([number], *bands, run=runs.setdefault((clip[0], track), len(runs)))
+        for clip in clips
+        for number in clip
+        for track, bands in enumerate(_bands(document.pages[number]))
+    ]
+
+
+def _measurements(document: Document, in_depth: bool) -> list[Part]:
+    """Volumes if there are several, or else pages, or else the bands of the one page."""
+    stack, pages = document.find_stack(), document.pages
+    volumes = [volume for volume in stack.volumes if _bands(pages[volume[0]])]
+    if document.dimensions < 3 and (len(volumes) == 1 or stack.clips == stack.volumes):
+        volumes = [[number] for volume in volumes for number in volume]
+    if len({len(volume) for volume in volumes}) > 1:
+        raise ImageError("its volumes differ in depth, so they are not a series")
+    parts = []
+    for volume in volumes:
+        _require_alike([pages[number] for number in volume])
+        for bands in _bands(pages[volume[0]], apart=len(volumes) == 1):
+            if in_depth and len(volume) > 1:
+                parts.append(Part(volume, *bands, 3, stack.spacing))
+            else:
+                parts += [Part([number], *bands, run=at) for at, number in enumerate(volume)]
+    if len({part.run for part in parts}) == len(parts):
+        raise ImageError("--series needs several volumes, pages or bands, and this file has one")
+    placed = {number for volume in volumes for number in volume}
+    for number in sorted(set(range(len(pages))) - placed):
+        parts += [Part([number], *bands, run=-1 - number) for bands in _bands(pages[number])]
+    return parts
+
+
+def with_pixels(page: Page, changes: Sequence[tuple[slice | list[int], Pixels]]) -> Page:
     """The page with these bands replaced by their filtered values."""
-    old = page.samples[..., bands]
-    if page.missing is not None:
-        pixels = np.where((pixels == page.missing) & (old != page.missing), old, pixels)
-    if page.premultiplied:
-        # Colour brighter than its alpha would glow.
-        pixels = np.minimum(pixels, np.maximum(page.samples[..., [page.alpha or 0]], old))
-    unchanged = page.unchanged and all(map(np.array_equal, old, pixels))
-    if pixels.shape == page.samples.shape:
-        return page._replace(samples=pixels, unchanged=unchanged)
-    samples = page.samples.astype(pixels.dtype)
-    samples[..., bands] = pixels
+    samples, unchanged = page.samples, page.unchanged
+    for bands, pixels in changes:
+        old = page.samples[..., bands]
+        if page.missing is not None:
+            pixels = np.where((pixels == page.missing) & (old != page.missing), old, pixels)
+        if page.premultiplied:
+            # Colour brighter than its alpha would glow.
+            pixels = np.minimum(pixels, np.maximum(page.samples[..., [page.alpha or 0]], old))
+        unchanged = unchanged and all(map(np.array_equal, old, pixels))
+        if pixels.shape == samples.shape:
+            samples = pixels
+        else:
+            samples = samples.astype(pixels.dtype, copy=samples is page.samples)
+            samples[..., bands] = pixels
     return page._replace(samples=samples, unchanged=unchanged)
 
 
-def _bands(page: Page) -> list[tuple[slice | list[int], bool]]:
+def _bands(page: Page, apart: bool = False) -> list[tuple[slice | list[int], bool]]:
     """The groups of samples to filter together, and whether each is RGB."""
     if page.colour == "mask":
         return []
     bands = [band for band in range(page.samples.shape[-1]) if band != page.alpha]
     colours = 3 if page.colour == "rgb" else 0
-    groups = [(bands[:colours], True), (bands[colours:], False)]
+    others = [[band] for band in bands[colours:]] if apart else [bands[colours:]]
+    groups = [(bands[:colours], True), *((group, False) for group in others)]
     return [(_as_slice(group), rgb) for group, rgb in groups if group]
 
 

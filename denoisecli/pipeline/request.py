@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 from denoisecli.errors import UsageError
 from denoisecli.methods.catalogue import load_method
-from denoisecli.methods.declaration import PRESETS, Settings
+from denoisecli.methods.declaration import PRESETS, Settings, refuse_unused
 from denoisecli.methods.options import Option
 from denoisecli.runtime.simd import active_instruction_set
 
+STACKS = ("volume", "video", "series")
 COMMON_OPTIONS = (
     Option(
         "sigma",
@@ -30,6 +31,13 @@ COMMON_OPTIONS = (
         str,
         "Remove a sensor's offsets from each row or each column first.",
         choices=("rows", "columns"),
+    ),
+    Option("volume", bool, "A stack is the slices of one 3-D volume."),
+    Option("video", bool, "A stack, a stream or numbered files are the frames of a moving scene."),
+    Option(
+        "series",
+        bool,
+        "A stack is repeated measurements of the same points: diffusion MRI, spectral bands.",
     ),
     Option(
         "preset",
@@ -54,6 +62,8 @@ class Request(NamedTuple):
     chroma: float = 1.0
     hot_pixels: bool = False
     stripes: str | None = None
+    stack: str | None = None
+    """One of `STACKS`. Otherwise pages are separate images."""
 
     @property
     def is_plain(self) -> bool:
@@ -80,7 +90,17 @@ def make_request(method: str, **options: Any) -> Request:
         )
     settings = load_method(method).settings(common.pop("preset", "default"), options)
     named = tuple(name for name, value in options.items() if value is not None)
-    return Request(method, settings, named, **common)
+    stacks = [name for name in STACKS if common.pop(name, False)]
+    if len(stacks) > 1:
+        raise UsageError(f"--{stacks[0]} cannot go with --{stacks[1]}")
+    request = Request(method, settings, named, stack=stacks[0] if stacks else None, **common)
+    if request.stack == "volume":
+        require_dimensions(request, 3)
+    if request.stack == "video" and load_method(method).frames(settings) == 1:
+        raise UsageError(f"{method} cannot follow motion; use --video with bm3d or auto")
+    if request.stack != "video":
+        refuse_unused({*named}, {"frames"}, "without --video")
+    return request
 
 
 def require_dimensions(request: Request, dimensions: int) -> None:
@@ -88,5 +108,5 @@ def require_dimensions(request: Request, dimensions: int) -> None:
     if dimensions == 1 and (request.hot_pixels or request.stripes):
         raise UsageError("--hot-pixels and --stripes need an image, not a signal")
     if dimensions not in load_method(request.method).dimensions:
-        advice = "; aws has one" if dimensions in (1, 3) else ""
+        advice = {1: "; aws has one", 3: "; aws has one, and so has bm3d"}.get(dimensions, "")
         raise UsageError(f"{request.method} has no {dimensions}-D form{advice}")

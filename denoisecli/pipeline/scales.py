@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from denoisecli.image.blur import blur, blur_radius
 from denoisecli.image.resample import double, halve
-from denoisecli.image.scene import Box, Planes, Scene
+from denoisecli.image.scene import Box, Planes, Scene, box_shape
 from denoisecli.image.tiles import Filter, grid, within
 from denoisecli.pipeline.filtering import filter_tiles
 from denoisecli.pipeline.stabilise import Scaling
@@ -29,7 +29,6 @@ it hardly matters: photographs like less, and micrographs more."""
 MARGIN = 2 * (blur_radius(HANDOVER) + 1)
 """How far, in fine pixels, the recomposition looks."""
 REDUCED_SIDE = 512
-SPATIAL = range(1, 3)
 
 Removed = NDArray[Any]
 """What was taken from a whole scene. It is of the size of the noise, so float16 holds it."""
@@ -43,44 +42,57 @@ def remove_coarse_noise(
     scale: int = 1,
 ) -> Removed | None:
     """What this scale and all coarser ones remove, at half the scene's size and in its units."""
-    if scale > COARSEST or len(scene.shape) != 2 or min(scene.shape) < 2 * SHORTEST_SIDE:
+    flat = len(scene.shape) == 2 or scene.video
+    if scale > COARSEST or not flat or min(scene.shape[-2:]) < 2 * SHORTEST_SIDE:
         return None
     scaling = scaling_at(scale)
-    gain = scaling_at(scale - 1).sigma / scaling.sigma
+    gain = (scaling_at(scale - 1).sigma / scaling.sigma).reshape(-1, *[1] * len(scene.shape))
     planes = _halved(scene, workers)
     planes *= gain
     reduced = scene._replace(
         shape=planes.shape[1:], read=lambda box: planes[:, *box].copy(), spectrum=scaling.spectrum
     )
     coarser = remove_coarse_noise(reduced, scaling_at, prepare, workers, scale + 1)
-    result, most = np.empty(planes.shape, np.float16), float(np.finfo(np.float16).max)
+    result = np.empty(planes.shape, np.float16)
 
     def finish(box: Box, wide: Box, filtered: Planes) -> None:
         removed = recompose(planes[:, *wide] - filtered, wide, coarser)
-        result[:, *box] = (removed[:, *within(box, wide)] / gain).clip(-most, most)
+        result[:, *box] = as_removed(removed[:, *within(box, wide)] / gain)
 
     filter_tiles(reduced, prepare(reduced, workers), finish, MARGIN, workers)
     return result
 
 
+def as_removed(planes: Planes) -> Removed:
+    most = float(np.finfo(np.float16).max)
+    return planes.clip(-most, most).astype(np.float16)
+
+
 def recompose(removed: Planes, box: Box, coarser: Removed | None) -> Planes:
     """In place: what was removed from a box, with its lowest frequencies from the coarser scale."""
     if coarser is not None:
-        difference = coarser[:, *_halved_box(box)] - halve(removed, SPATIAL)
-        change = double(blur(difference, HANDOVER, SPATIAL), SPATIAL)
-        removed += change[:, : removed.shape[1], : removed.shape[2]]
+        axes = _spatial(box)
+        difference = coarser[:, *_halved_box(box)] - halve(removed, axes)
+        change = double(blur(difference, HANDOVER, axes), axes)
+        removed += change[..., : removed.shape[-2], : removed.shape[-1]]
     return removed
 
 
+def _spatial(box: Box) -> range:
+    """The axes of its planes that are halved. Time is not."""
+    return range(len(box) - 1, len(box) + 1)
+
+
 def _halved_box(box: Box) -> Box:
-    return tuple(slice(axis.start // 2, -(-axis.stop // 2)) for axis in box)
+    return (*box[:-2], *(slice(axis.start // 2, -(-axis.stop // 2)) for axis in box[-2:]))
 
 
 def _halved(scene: Scene, workers: Workers) -> Planes:
-    planes = np.empty((scene.channels, *(-(-length // 2) for length in scene.shape)), np.float32)
+    shape = box_shape(_halved_box(tuple(slice(0, length) for length in scene.shape)))
+    planes = np.empty((scene.channels, *shape), np.float32)
 
     def halve_box(box: Box) -> None:
-        planes[:, *_halved_box(box)] = halve(scene.read(box), SPATIAL)
+        planes[:, *_halved_box(box)] = halve(scene.read(box), _spatial(box))
 
     workers.map(halve_box, grid(scene.shape, REDUCED_SIDE, alignment=2))
     return planes

@@ -38,10 +38,11 @@ class Stabilised:
     def __init__(self, view: PlaneView, noise: Noise, request: Request, needs: Needs) -> None:
         self.view, self.noise = _within_reach(view, noise), noise
         self._request = request
-        self._uses_spectrum = needs.spectrum and len(view.picture.shape) == 2
+        self._uses_spectrum = needs.spectrum and len(view.picture.shape) > 1
         counters = _photon_counters(noise) if needs.counts else None
         self.counts = counters is not None
         self._planes = counters or noise.planes
+        self._evening = noise._replace(planes=tuple(self._planes))
         # Channels that were measured apart are rotated only once their noise is alike.
         rotates = view.shares_detail and needs.opponent
         rotates &= not (self.counts or noise.opponent or noise.speckles)
@@ -104,10 +105,7 @@ class Stabilised:
 
     def _read(self, box: Box) -> Planes:
         planes = self.view.read(box)
-        if self.noise.opponent:
-            mix(planes, OPPONENT)
-        for noise, plane in zip(self._planes, planes, strict=True):
-            noise.even_out(plane, box)
+        self._evening.even_out(planes, box)
         if self._late_basis is not None:
             mix(planes, self._late_basis)
         planes *= 1 / self.fine.sigma

@@ -12,6 +12,7 @@ from PIL.PngImagePlugin import PngInfo
 
 from denoisecli.formats import Encoding
 from denoisecli.pipeline.files import denoise_file
+from denoisecli.pipeline.open_file import Recipe
 from denoisecli.pipeline.request import make_request
 from denoisecli.runtime.workers import Workers
 from tests.support import photograph
@@ -26,13 +27,11 @@ XMP = (
 
 
 def process(data, method="aws", format=None, *, quality=None, depth=None, strip=False, **options):
-    """The `FileResult`. Other keywords are the request's, or `denoise_file`'s own."""
-    own = {
-        name: options.pop(name)
-        for name in {"volume", "max_pixels", "wants_maps", "progress"} & set(options)
-    }
-    encoding = Encoding(format, quality, depth, strip)
-    return denoise_file(data, make_request(method, **options), encoding, Workers(1), **own)
+    """The `FileResult`. Other keywords are the request's or the recipe's, or `progress`."""
+    own = {name: options.pop(name) for name in {"max_pixels", "wants_maps"} & set(options)}
+    progress = options.pop("progress", lambda done, total: None)
+    recipe = Recipe(make_request(method, **options), Encoding(format, quality, depth, strip), **own)
+    return denoise_file(data, recipe, Workers(1), progress)
 
 
 def rewrite(data, format=None, **options):

@@ -121,7 +121,9 @@ def test_real_scans_lose_their_floor_and_not_their_anatomy(data, call, tmp_path,
     assert after[ground].mean() < 0.5 * before[ground].mean()
     tissue = ndimage.binary_erosion(before > np.quantile(before, 0.8))
     detail = after - ndimage.gaussian_filter(after, 2)
-    assert abs(np.corrcoef((before - after)[tissue], detail[tissue])[0, 1]) < 0.2
+    # As an amount: where next to nothing is removed, any shrinkage correlates with the detail.
+    anatomy = np.cov((before - after)[tissue], detail[tissue])[0, 1] / detail[tissue].std()
+    assert abs(anatomy) < 0.1 * before[ground].std()
 
 
 def test_the_dark_tissue_of_a_clean_brain_is_not_a_floor(data, call):

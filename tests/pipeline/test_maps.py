@@ -81,6 +81,6 @@ def test_nothing_removed_is_plain_grey():
 def test_a_map_with_a_long_tail_is_not_left_black():
     document = codec.decode(save(noisy_photograph(colour=False), "PNG"))
     values = np.logspace(0, 6, 48 * 64).reshape(48, 64, 1)
-    files = render_maps(document, find_parts(document, False, (2,)), [{"size": values}])
+    files = render_maps(document, find_parts(document, None, (2,)), [{"size": values}])
     assert opened(files[".size.png"]).text["Description"].endswith("logarithmic")
     assert np.median(pixels(files[".size.png"])) == pytest.approx(128, abs=1)

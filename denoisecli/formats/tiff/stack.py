@@ -1,7 +1,6 @@
 """The axes and voxel spacing of ImageJ, OME and tifffile stacks."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
@@ -22,11 +21,12 @@ def find_stack(file: Any, pages: list[Page]) -> Stack:
     whole = [number for number, page in enumerate(pages) if not page.reduced]
     try:
         if file.is_ome:
-            stack = Stack(list(_series_volumes(file, pages)), *_ome_spacing(file.ome_metadata))
+            spacing, unit = _ome_spacing(file.ome_metadata)
+            stack = _series_stack(file, pages)._replace(spacing=spacing, unit=unit)
         elif file.is_imagej:
             stack = _imagej_stack(file.imagej_metadata, pages[0].native.directory, whole)
         elif file.is_shaped and any(len(each["shape"]) > 3 for each in file.shaped_metadata):
-            stack = Stack(list(_series_volumes(file, pages)))
+            stack = _series_stack(file, pages)
         else:
             stack = Stack([whole])
     except Exception as error:
@@ -38,29 +38,37 @@ def find_stack(file: Any, pages: list[Page]) -> Stack:
     return stack._replace(volumes=stack.volumes + alone)
 
 
-def _along_depth(numbers: list[int], axes: str, shape: tuple[int, ...]) -> list[list[int]]:
-    """Z is the depth. Without one, it is the innermost axis that is not of channels."""
+def _along_axes(numbers: list[int], axes: str, shape: tuple[int, ...]) -> Stack:
+    """Z is the depth. Without one, it is the innermost axis that is not of channels.
+
+    T is time, and so is the first of several axes with no name.
+    """
     long = [axis for axis, size in enumerate(shape) if size > 1 and axes[axis] != "C"]
     if not long:
-        return [[number] for number in numbers]
+        return Stack([[number] for number in numbers])
+
+    def along(axis: int) -> list[list[int]]:
+        grid = np.moveaxis(np.reshape(numbers, shape), axis, -1).reshape(-1, shape[axis])
+        return [run for row in grid.tolist() if (run := [number for number in row if number >= 0])]
+
     depth = next((axis for axis in long if axes[axis] == "Z"), long[-1])
-    grid = np.moveaxis(np.reshape(numbers, shape), depth, -1)
-    volumes: list[list[int]] = grid.reshape(-1, shape[depth]).tolist()
-    return volumes
+    times = [axis for axis in long if axes[axis] == "T"] or [x for x in long if x != depth]
+    return Stack(along(depth), clips=along(times[0]) if times else None)
 
 
-def _series_volumes(file: Any, pages: list[Page]) -> Iterator[list[int]]:
+def _series_stack(file: Any, pages: list[Page]) -> Stack:
     numbers = {page.native.directory.offset: number for number, page in enumerate(pages)}
     if len(numbers) < len(pages):
-        yield list(range(len(pages)))
-        return
+        return Stack([list(range(len(pages)))])
+    stacks = []
     for series in file.series:
         # Pages in the other files of a set count as -1.
         found = [-1 if page is None else numbers[page.offset] for page in series.pages]
         count = next(n for n in range(series.ndim) if math.prod(series.shape[:n]) == len(found))
-        for volume in _along_depth(found, series.axes, series.shape[:count]):
-            if present := [number for number in volume if number >= 0]:
-                yield present
+        stacks.append(_along_axes(found, series.axes, series.shape[:count]))
+    volumes = [volume for stack in stacks for volume in stack.volumes]
+    clips = [clip for stack in stacks for clip in stack.clips or stack.volumes]
+    return Stack(volumes, clips=clips if any(stack.clips for stack in stacks) else None)
 
 
 def _usable(sizes: list[float]) -> tuple[float, float, float] | None:
@@ -81,17 +89,18 @@ def _ome_spacing(xml: str) -> tuple[tuple[float, float, float] | None, str]:
 
 def _imagej_stack(fields: dict[str, Any], first: Directory, numbers: list[int]) -> Stack:
     shape = tuple(fields.get(name, 1) for name in ("frames", "slices", "channels"))
-    volumes = _along_depth(numbers, "TZC", shape) if math.prod(shape) == len(numbers) else [numbers]
+    fits = math.prod(shape) == len(numbers)
+    stack = _along_axes(numbers, "TZC", shape) if fits else Stack([numbers])
     if "spacing" not in fields and ("unit" not in fields or shape[1] == 1):
-        return Stack(volumes)
+        return stack
     per_unit = (first.number(code, 1) or 1 for code in (exif.Y_RESOLUTION, exif.X_RESOLUTION))
     sizes = [abs(float(fields.get("spacing", 1))), *(1 / count for count in per_unit)]
     unit = fields.get("unit")
     if unit not in _MICROMETRES:
-        return Stack(volumes, _usable(sizes))
-    if unit == "mm":
-        return Stack(volumes, _usable(sizes), unit)
-    return Stack(volumes, _usable([size * _MICROMETRES[unit] for size in sizes]), "um")
+        unit = None
+    elif unit != "mm":
+        sizes, unit = [size * _MICROMETRES[unit] for size in sizes], "um"
+    return stack._replace(spacing=_usable(sizes), unit=unit)
 
 
 def imagej_tags(stack: Stack) -> Tags:

@@ -19,11 +19,11 @@ def _prepare_named(name: str, scene: Scene, preset: str, workers: Workers) -> Fi
 
 def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
     preset, trial = settings["chosen_preset"], settings["trial_preset"]
-    if len(scene.shape) != 2:
+    if len(scene.shape) == 1:
         return _prepare_named("aws", scene, preset, workers)
     bm3d = _prepare_named("bm3d", scene, preset, workers)
-    # Only bm3d can use a noise spectrum, and the risk estimate holds for white noise alone.
-    if scene.spectrum is not None:
+    # Only bm3d can use a noise spectrum or follow motion, and the risk estimate needs white noise.
+    if scene.spectrum is not None or scene.video:
         return bm3d
     aws = _prepare_named("aws", scene, trial, workers)
     if aws.chosen["variant"] != "pixel":

@@ -2,11 +2,12 @@
 
 from denoisecli.methods.auto.filtering import prepare
 from denoisecli.methods.catalogue import load_method
-from denoisecli.methods.declaration import Method, Needs
+from denoisecli.methods.declaration import Method, Needs, Settings
 
 DESCRIPTION = """\
 Measures the noise, tries methods on a sample of each image, and runs the one that suits it: aws
-for drawings, masks and volumes, bm3d for photographs. Use it when unsure. -v says what it chose.
+for drawings and masks, bm3d for photographs, scans and video. Use it when unsure. -v says what it
+chose.
 """
 _CANDIDATES = ("aws", "bm3d")
 
@@ -18,6 +19,11 @@ def _maps() -> dict[str, str]:
         for name, meaning in load_method(method).maps.items():
             meanings.setdefault(name, []).append(f"From {method}: {meaning}")
     return {name: " ".join(texts) for name, texts in meanings.items()}
+
+
+def _frames(settings: Settings) -> int:
+    bm3d = load_method("bm3d")
+    return bm3d.frames(bm3d.settings(settings["chosen_preset"]))
 
 
 METHOD = Method(
@@ -35,5 +41,6 @@ METHOD = Method(
     prepare=prepare,
     maps=_maps(),
     dimensions=(1, 2, 3),
+    frames=_frames,
     needs=lambda settings: Needs(spectrum=True),
 )

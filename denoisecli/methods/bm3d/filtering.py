@@ -8,10 +8,12 @@ import numpy as np
 from denoisecli.image.scene import Planes, Scene
 from denoisecli.image.tiles import Filter, Filtered, Tile
 from denoisecli.kernels.bm3d import Groups
-from denoisecli.methods.bm3d.grain import SIDE, Grain
+from denoisecli.methods.bm3d.grain import SIDE, Grain, grains_of, leading_channels
 from denoisecli.methods.bm3d.matching import Search, grain_penalty, match, spread_over
 from denoisecli.methods.bm3d.ridge import refine
 from denoisecli.methods.bm3d.stacks import StackShrinkage, plan_stacks, shrink_stacks
+from denoisecli.methods.bm3d.video import prepare_video
+from denoisecli.methods.bm3d.volume import prepare_volume
 from denoisecli.methods.declaration import Settings
 from denoisecli.runtime.workers import Workers
 
@@ -34,14 +36,9 @@ class Pass(NamedTuple):
         return match(guide[: self.matched], self.search, origin)
 
 
-def _leading_channels(grains: list[Grain]) -> int:
-    """Luminance has nearly all the structure of a colour image. Other channels are equals."""
-    return 1 if len(grains) == 3 else len(grains)
-
-
 def published_passes(grains: list[Grain], settings: Settings) -> tuple[Pass, Pass]:
     search = Search(settings["step"], settings["radius"], settings["stack"], square=True)
-    leading = _leading_channels(grains)
+    leading = leading_channels(grains)
     first = Pass(
         search._replace(size=min(search.size, FIRST_STACK), cutoff=FIRST_CUTOFF),
         leading,
@@ -54,7 +51,7 @@ def published_passes(grains: list[Grain], settings: Settings) -> tuple[Pass, Pas
 def improved_passes(grains: list[Grain], settings: Settings) -> tuple[Pass, Pass]:
     """With exact variances, and no cut-offs, so that they suit any level and grain of noise."""
     search = Search(settings["step"], settings["radius"], settings["stack"])
-    leading = _leading_channels(grains)
+    leading = leading_channels(grains)
     factor = settings["threshold"] ** 2
     first = Pass(
         search._replace(
@@ -94,10 +91,9 @@ def _tile_size(channels: int, rounds: int) -> tuple[int, int]:
 
 
 def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
-    if scene.spectrum is None:
-        grains = [Grain()] * scene.channels
-    else:
-        grains = [Grain(spectrum) for spectrum in scene.spectrum]
+    if len(scene.shape) == 3:
+        return (prepare_video if scene.video else prepare_volume)(scene, settings)
+    grains = grains_of(scene)
     plan = published_passes if settings["published"] else improved_passes
     first, second = plan(grains, settings)
     radius, rounds = settings["radius"], settings["rounds"]

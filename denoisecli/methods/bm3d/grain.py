@@ -5,6 +5,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from denoisecli.image.scene import Scene
+
 Table: TypeAlias = NDArray[np.float64]
 
 SIDE = 8
@@ -37,16 +39,32 @@ class Grain:
         """Between two pixels, by their distance down and across."""
 
     def covariances(self, basis: Table) -> Table:
-        """Of each coefficient between two patches: (down, across, vertical, horizontal)."""
+        """Of each coefficient between two patches: (down, across, vertical, horizontal).
+
+        The basis may be shorter than a patch.
+        """
         # Interpolation blurs the spectrum, so bring the variances back to the measured ones.
         correction = self.spectrum / self._modelled_covariances(DCT)[0, 0]
-        shares = (basis @ DCT.T) ** 2
+        shares = (basis @ DCT[:, : len(basis)].T) ** 2
         shares /= shares.sum(axis=1, keepdims=True)
         corrected: Table = self._modelled_covariances(basis) * (shares @ correction @ shares.T)
         return corrected
 
     def _modelled_covariances(self, basis: Table) -> Table:
-        responses = np.abs(basis @ _WAVES) ** 2 / len(_FREQUENCIES)
-        shifted = (_WAVES.real[:, None] * responses).reshape(SIDE * SIDE, -1)
-        products: Table = (shifted @ self._power @ shifted.T).reshape(SIDE, SIDE, SIDE, SIDE)
+        side = len(basis)
+        responses = np.abs(basis @ _WAVES[:side]) ** 2 / len(_FREQUENCIES)
+        shifted = (_WAVES.real[:side, None] * responses).reshape(side * side, -1)
+        products: Table = (shifted @ self._power @ shifted.T).reshape([side] * 4)
         return products.swapaxes(1, 2)
+
+
+def grains_of(scene: Scene) -> list[Grain]:
+    """One for each channel."""
+    if scene.spectrum is None:
+        return [Grain()] * scene.channels
+    return [Grain(spectrum) for spectrum in scene.spectrum]
+
+
+def leading_channels(grains: list[Grain]) -> int:
+    """Luminance has nearly all the structure of a colour image. Other channels are equals."""
+    return 1 if len(grains) == 3 else len(grains)

@@ -5,13 +5,16 @@ from denoisecli.methods.bm3d.filtering import prepare
 from denoisecli.methods.declaration import Method, Needs
 from denoisecli.methods.options import Option
 
+FRAMES = (2, 4, 8, 16, 32)
+
 METHOD = Method(
     name="bm3d",
     summary="Block matching with collaborative filtering: the best for photographs.",
     description=(
         "Stacks similar 8x8 patches and keeps what they have in common. Use it for photographs "
         "and micrographs: it keeps texture best, and follows the grain of camera noise. "
-        "For drawings and masks, aws is better."
+        "For drawings and masks, aws is better. In a volume it stacks cubes, and in video it "
+        "follows the motion."
     ),
     options=(
         Option("step", int, "Pixels between reference patches. Less is slower.", 2, 6),
@@ -25,6 +28,7 @@ METHOD = Method(
             0,
             12,
         ),
+        Option("frames", int, "Under --video, how many are filtered together.", choices=FRAMES),
     ),
     presets={
         "default": {
@@ -33,9 +37,10 @@ METHOD = Method(
             "stack": 16,
             "threshold": 2.75,
             "rounds": 0,
+            "frames": 16,
             "matches_colour": True,
         },
-        "fast": {"step": 5, "radius": 6, "matches_colour": False},
+        "fast": {"step": 5, "radius": 6, "frames": 8, "matches_colour": False},
         "best": {"rounds": 6},
         "paper": {
             "published": True,
@@ -49,5 +54,7 @@ METHOD = Method(
         "mismatch": "The RMS difference, in units of the noise, from a patch to its worst match.",
     },
     prepare=prepare,
+    dimensions=(2, 3),
+    frames=lambda settings: settings["frames"],
     needs=lambda settings: Needs(spectrum=True),
 )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.image.picture import Picture
-from denoisecli.image.scene import Pixels, Planes
+from denoisecli.image.scene import Box, Pixels, Planes
 from denoisecli.image.tiles import sample_boxes
 from denoisecli.image.view import PlaneView
 from denoisecli.noise.estimate.background import measure_background
@@ -48,6 +48,19 @@ class Measured(NamedTuple):
     view: PlaneView
     """With only the planes that have noise."""
     noise: Noise
+
+    def applied_to(self, picture: Picture, depth: float | None = None) -> "Measured":
+        """To another picture. If pages were measured together, `depth` is its place among them."""
+        planes = self.noise.planes
+        if len(picture.shape) < len(self.view.picture.shape):
+            planes = tuple(x._replace(field=x.field and x.field.slice_at(depth)) for x in planes)
+        return Measured(self.view._replace(picture=picture), self.noise._replace(planes=planes))
+
+    def read_evened(self, box: Box) -> Planes:
+        """With the noise made even, and NaN where data are missing."""
+        planes = self.view.read(box)
+        self.noise.even_out(planes, box)
+        return np.where(np.isnan(self.view.read_with_holes(box)), np.float32("nan"), planes)
 
 
 def measure(

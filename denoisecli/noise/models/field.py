@@ -22,6 +22,15 @@ class Field(NamedTuple):
     mean: Planes
     """Of the stabilised plane."""
 
+    def slice_at(self, depth: float | None) -> "Field":
+        """Without its first axis: at that place along it, or else the mean over it."""
+        depths, *places = self.places
+        shares = np.full(len(depths), 1 / len(depths))
+        if depth is not None:
+            shares = np.array([np.interp(depth, depths, unit) for unit in np.eye(len(depths))])
+        grids = (np.einsum("d,d...", shares, grid) for grid in (self.level, self.mean))
+        return Field(tuple(places), *(grid.astype(np.float32) for grid in grids))
+
     def forward(self, plane: Planes, box: Box) -> None:
         self._scale(plane, box, self.mean, divide=True)
 

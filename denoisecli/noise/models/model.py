@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.colour import OPPONENT, mix
 from denoisecli.image.scene import Box, Planes
 from denoisecli.noise.models.clipping import Clipping
 from denoisecli.noise.models.field import Field
@@ -140,6 +141,13 @@ class Noise(NamedTuple):
     def needs_scales(self) -> bool:
         """Whether much of the noise, or of the detail, is likely to be wider than a patch."""
         return self.has_grain or self.oversampled or self.model not in ("white", "rician")
+
+    def even_out(self, planes: Planes, box: Box) -> None:
+        """In place, from the picture's planes to those that are described."""
+        if self.opponent:
+            mix(planes, OPPONENT)
+        for noise, plane in zip(self.planes, planes, strict=True):
+            noise.even_out(plane, box)
 
 
 def white_noise(sigma: float) -> PlaneNoise:

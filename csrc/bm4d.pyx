@@ -1,0 +1,283 @@
+"""Block matching and collaborative filtering in a stack of planes: a volume, or frames of video."""
+
+cimport cython
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int32_t, uint8_t
+from libc.stdlib cimport abs
+
+from shrinkage_rule cimport AREA, MAX_STACK, SIDE, shrinkage_rule
+
+import numpy as np
+
+
+cdef extern from "bm4d_loops.h" nogil:
+    enum:
+        CUBE
+        FACE
+        MAX_LANES
+
+    ctypedef struct bm4d_layout:
+        int cubes
+        ptrdiff_t row_pitch, plane_pitch
+
+    ctypedef struct bm4d_nearest:
+        int count, capacity
+        float limit
+        float distances[MAX_STACK]
+        int32_t places[MAX_STACK]
+
+    ctypedef struct bm4d_search:
+        bm4d_layout layout
+        const float *guide
+        int channels
+        ptrdiff_t channel_pitch
+        int32_t reference
+
+    ctypedef struct bm4d_transform:
+        float within[FACE * FACE]
+        float across[AREA]
+
+    ctypedef struct bm4d_stack:
+        shrinkage_rule rule
+        bm4d_layout layout
+        bm4d_transform analysis, synthesis
+        const int32_t *places
+        const float *noisy
+        const float *pilot
+        float *estimates
+        float *weights
+
+    ctypedef struct bm4d_loops:
+        void try_row(const bm4d_search *, int32_t, int, const float *,
+                     bm4d_nearest *) noexcept nogil
+        float distance(const bm4d_layout *, const float *, const float *) noexcept nogil
+        float filter_stack(const bm4d_stack *) noexcept nogil
+        void normalise(const bm4d_stack *, const float *, ptrdiff_t) noexcept nogil
+
+    void keep_if_near(bm4d_nearest *nearest, float distance, int32_t place)
+    const bm4d_loops *bm4d_loops_for(int instruction_set)
+
+
+cdef struct Point:
+    int z, y, x
+
+
+cdef inline void start_list(bm4d_nearest *nearest, int capacity, float limit) noexcept nogil:
+    nearest.count, nearest.capacity, nearest.limit = 0, capacity, limit
+
+
+cdef const float[::1] with_slack(values):
+    return np.concatenate([values.ravel(), np.zeros(MAX_LANES, np.float32)])
+
+
+@cython.final
+cdef class Window:
+    """Where to look around a point: a penalty for each offset, infinite where not at all."""
+
+    cdef const float[::1] penalties
+    cdef const int32_t[:, ::1] rows
+
+    def __init__(self, penalties):
+        self.penalties = with_slack(penalties.astype(np.float32))
+        depth, height, width = penalties.shape
+        inside = np.isfinite(penalties).reshape(-1, width)
+        used = np.flatnonzero(inside.any(1))
+        deep, down = used // height - depth // 2, used % height - height // 2
+        first, last = inside[used].argmax(1), width - 1 - inside[used, ::-1].argmax(1)
+        middle = used * width + width // 2
+        rows = np.column_stack([deep, down, first - width // 2, last - width // 2, middle])
+        # The best are mostly near, and once they are found the rest are soon turned away.
+        self.rows = rows[np.argsort(deep**2 + down**2, kind="stable")].astype(np.int32)
+
+
+@cython.final
+cdef class Blocks:
+    """For each reference block, the places of the blocks that are filtered with it."""
+
+    cdef const bm4d_loops *loops
+    cdef bm4d_search search
+    cdef const float[::1] guide
+    cdef Point last
+    cdef int32_t[:, ::1] members
+    cdef uint8_t[::1] counts
+    cdef float[::1] farthest
+
+    def __init__(self, guide, bint cubes, references, int size, int instruction_set):
+        channels, depth, height, width = guide.shape
+        self.loops, self.guide = bm4d_loops_for(instruction_set), with_slack(guide)
+        self.search.layout = bm4d_layout(cubes, width, height * width)
+        self.search.guide, self.search.channels = &self.guide[0], channels
+        self.search.channel_pitch = depth * height * width
+        side = CUBE if cubes else SIDE
+        self.last = Point(depth - (CUBE if cubes else 1), height - side, width - side)
+        self.members = np.repeat(np.asarray(references, np.int32)[:, None], size, 1)
+        self.counts = np.ones(len(references), np.uint8)
+        self.farthest = np.zeros(len(references), np.float32)
+
+    @property
+    def places(self):
+        return np.asarray(self.members)
+
+    @property
+    def sizes(self):
+        return np.asarray(self.counts)
+
+    @property
+    def distances(self):
+        return np.asarray(self.farthest)
+
+    cdef inline Point point_at(self, int32_t place) noexcept nogil:
+        cdef int plane_pitch = self.search.layout.plane_pitch, pitch = self.search.layout.row_pitch
+        return Point(place // plane_pitch, place % plane_pitch // pitch, place % pitch)
+
+    cdef void look_around(self, Point centre, Window window, bm4d_nearest *nearest) noexcept nogil:
+        cdef int row, z, y, first, last
+        for row in range(window.rows.shape[0]):
+            z, y = centre.z + window.rows[row, 0], centre.y + window.rows[row, 1]
+            first = max(window.rows[row, 2], -centre.x)
+            last = min(window.rows[row, 3], self.last.x - centre.x)
+            if 0 <= z <= self.last.z and 0 <= y <= self.last.y and first <= last:
+                self.loops.try_row(
+                    &self.search,
+                    z * self.search.layout.plane_pitch + y * self.search.layout.row_pitch
+                    + centre.x + first,
+                    last - first + 1, &window.penalties[window.rows[row, 4] + first], nearest,
+                )
+
+    cdef void take(self, int group, const bm4d_nearest *nearest) noexcept nogil:
+        cdef int member
+        for member in range(nearest.count):
+            self.members[group, member + 1] = nearest.places[member]
+            self.farthest[group] = max(nearest.distances[member], <float>0)
+        self.counts[group] = nearest.count + 1
+
+    def search_around(self, Window window, float cutoff):
+        """The window must leave out its centre, since the reference leads its group anyway."""
+        cdef bm4d_nearest nearest
+        cdef int group
+        with nogil:
+            for group in range(self.members.shape[0]):
+                self.search.reference = self.members[group, 0]
+                start_list(&nearest, self.members.shape[1] - 1, cutoff)
+                self.look_around(self.point_at(self.search.reference), window, &nearest)
+                self.take(group, &nearest)
+
+    def follow_motion(self, noisy, shifts, pursuit):
+        """As `search_around` in the reference's own frame, and along its path in the others."""
+        cdef Follower follower = Follower(self, noisy, shifts, pursuit)
+        cdef int group
+        with nogil:
+            for group in range(self.members.shape[0]):
+                follower.gather(group)
+
+
+@cython.final
+cdef class Follower:
+    """The working memory of a search that follows motion."""
+
+    cdef Blocks blocks
+    cdef Window own, wide, narrow
+    cdef const float[:, :, ::1] noisy
+    cdef const int32_t[:, ::1] shifts
+    cdef int frames, per_frame, wide_radius
+    cdef float cutoff, repeated
+    cdef bm4d_nearest nearest
+
+    def __init__(self, Blocks blocks, noisy, shifts, pursuit):
+        self.blocks, self.noisy, self.shifts = blocks, noisy, shifts
+        self.own, self.wide, self.narrow = map(Window, (pursuit.own, pursuit.wide, pursuit.narrow))
+        self.wide_radius = pursuit.wide.shape[2] // 2
+        self.frames, self.per_frame = pursuit.frames, pursuit.per_frame
+        self.cutoff, self.repeated = pursuit.cutoff, pursuit.repeated
+
+    cdef void gather(self, int group) noexcept nogil:
+        self.blocks.search.reference = self.blocks.members[group, 0]
+        cdef Point start = self.blocks.point_at(self.blocks.search.reference)
+        start_list(&self.nearest, self.blocks.members.shape[1] - 1, 1e30)
+        self.follow(start, 1)
+        self.follow(start, -1)
+        self.blocks.look_around(start, self.own, &self.nearest)
+        self.blocks.take(group, &self.nearest)
+
+    cdef void follow(self, Point start, int direction) noexcept nogil:
+        """Until the block is lost, as it is behind an edge or at a cut."""
+        cdef int32_t previous = self.blocks.search.reference
+        cdef Point at = start, ahead
+        cdef bm4d_nearest found
+        cdef int step, member
+        for step in range(self.frames):
+            if not 0 <= at.z + direction <= self.blocks.last.z:
+                return
+            start_list(&found, self.per_frame, self.cutoff)
+            if step:
+                # At the mean speed so far, rounded.
+                ahead.z = at.z + direction
+                ahead.y = start.y + rounded((at.y - start.y) * (step + 1), step)
+                ahead.x = start.x + rounded((at.x - start.x) * (step + 1), step)
+                self.blocks.look_around(ahead, self.narrow, &found)
+            else:
+                self.first_step(start, direction, &found)
+            if not found.count:
+                return
+            if not self.is_repeat(previous, found.places[0]):
+                for member in range(found.count):
+                    keep_if_near(&self.nearest, found.distances[member], found.places[member])
+            previous = found.places[0]
+            at = self.blocks.point_at(previous)
+
+    cdef void first_step(self, Point start, int direction, bm4d_nearest *found) noexcept nogil:
+        """Where it was, and where a pan too fast for that window would have taken it."""
+        cdef int z = start.z + direction, pair = min(z, start.z)
+        cdef int down = direction * self.shifts[pair, 0], across = direction * self.shifts[pair, 1]
+        if max(abs(down), abs(across)) > 2 * self.wide_radius:
+            self.blocks.look_around(Point(z, start.y, start.x), self.wide, found)
+        elif max(abs(down), abs(across)) <= self.wide_radius // 2:
+            down = across = 0
+        self.blocks.look_around(Point(z, start.y + down, start.x + across), self.wide, found)
+
+    cdef bint is_repeat(self, int32_t first, int32_t second) noexcept nogil:
+        """Codecs and changes of frame rate copy blocks, noise and all. A copy is no evidence."""
+        cdef const float *noisy = &self.noisy[0, 0, 0]
+        cdef bm4d_layout *layout = &self.blocks.search.layout
+        return self.blocks.loops.distance(layout, noisy + first, noisy + second) < self.repeated
+
+
+cdef inline int rounded(int numerator, int denominator) noexcept nogil:
+    """Halves go towards zero."""
+    return (2 * numerator + (denominator - 1) * (1 if numerator > 0 else -1)) // (2 * denominator)
+
+
+cdef void set_transform(bm4d_transform *transform, within, across):
+    np.asarray(<float[:within.size]>transform.within)[:] = within.ravel()
+    np.asarray(<float[:across.size]>transform.across)[:] = across.ravel()
+
+
+def filter_blocks(Blocks blocks, const float[:, :, ::1] noisy, const float[:, :, ::1] pilot,
+                  shrinkage, float[:, :, ::1] result):
+    """One pass over one channel. Returns the noise variance left in each group's blocks."""
+    cdef bm4d_stack stack
+    cdef const float[:, ::1] covariances = shrinkage.covariances
+    cdef const float[::1] window = shrinkage.window
+    cdef ptrdiff_t count = result.size, before = CUBE * blocks.search.layout.plane_pitch
+    cdef float[::1] weights = np.zeros(before + count + MAX_LANES, np.float32)
+    cdef float[::1] remaining = np.empty(blocks.counts.shape[0], np.float32)
+    cdef int group
+    stack.layout = blocks.search.layout
+    stack.rule.covariances, stack.rule.shared_noise = &covariances[0, 0], shrinkage.shared_noise
+    stack.rule.factor, stack.rule.residue = shrinkage.factor, shrinkage.residue
+    stack.rule.scale = shrinkage.scale
+    set_transform(&stack.analysis, shrinkage.analysis[0], shrinkage.analysis[1])
+    set_transform(&stack.synthesis, shrinkage.synthesis[0], shrinkage.synthesis[1])
+    stack.noisy, stack.pilot = &noisy[0, 0, 0], NULL
+    if pilot is not None:
+        stack.pilot = &pilot[0, 0, 0]
+    stack.estimates, stack.weights = &result[0, 0, 0], &weights[before]
+    with nogil:
+        result[:, :, :] = 0
+        for group in range(blocks.counts.shape[0]):
+            stack.places, stack.rule.size = &blocks.members[group, 0], MAX_STACK
+            while stack.rule.size > blocks.counts[group]:
+                stack.rule.size //= 2
+            remaining[group] = blocks.loops.filter_stack(&stack) / stack.rule.size
+        blocks.loops.normalise(&stack, &window[0], count)
+    return np.asarray(remaining)

@@ -1,0 +1,139 @@
+"""Collaborative filtering in a stack of planes, of cubes or of patches."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoisecli.image.scene import Box, Planes
+from denoisecli.image.tiles import Filtered, Tile
+from denoisecli.kernels.bm4d import Blocks, filter_blocks
+from denoisecli.methods.bm3d.grain import DCT, SIDE, Grain, Table
+from denoisecli.methods.bm3d.stacks import BIOR15, WINDOW
+
+CUBE, PATCH = (4, 4, 4), (1, SIDE, SIDE)
+CUBE_DCT: Table = np.cos(np.pi * np.outer(range(4), np.arange(4) + 0.5) / 4) / np.sqrt(2)
+CUBE_DCT[0] /= np.sqrt(2)
+CUBE_HAAR: Table = np.array([[1] * 4, [1, 1, -1, -1], *np.kron(np.eye(2), [1, -1]) * 2**0.5]) / 2
+STAGGER = (0.7549, 0.5698)
+"""In steps, from one plane to the next. These irrational shares spread the shifts most evenly."""
+CUBE_WINDOW = np.kaiser(4, 1.5)
+
+
+class BlockShrinkage(NamedTuple):
+    """One pass over one channel, as `StackShrinkage` is in two dimensions."""
+
+    factor: float
+    residue: float
+    shared_noise: bool
+    analysis: tuple[Planes, Planes]
+    synthesis: tuple[Planes, Planes]
+    """Within a layer and across the layers, as `bm4d_transform` in csrc/bm4d_loops.h has them."""
+    covariances: Planes
+    """(distance, coefficient), each flattened from the axes of a block."""
+    scale: Planes
+    window: Planes
+
+
+def plan_cubes(
+    grain: Grain, factor: float, residue: float, wavelet: bool, shared_noise: bool
+) -> BlockShrinkage:
+    """For noise that is independent between the planes."""
+    basis = CUBE_HAAR if wavelet else CUBE_DCT
+    side = len(basis)
+    deep = np.array([np.sum(basis[:, lag:] * basis[:, : side - lag], 1) for lag in range(side)])
+    covariances = np.kron(deep, grain.covariances(basis).reshape(side**2, -1))
+    tables = _tables(basis, CUBE_WINDOW, 3, covariances)
+    return BlockShrinkage(factor, residue, shared_noise, **tables)
+
+
+def plan_patches(
+    grain: Grain, factor: float, residue: float, wavelet: bool, shared_noise: bool
+) -> BlockShrinkage:
+    """For noise that is independent between the planes."""
+    basis = BIOR15 if wavelet else DCT
+    tables = _tables(basis, WINDOW, 2, grain.covariances(basis).reshape(SIDE**2, -1))
+    return BlockShrinkage(factor, residue, shared_noise, **tables)
+
+
+def _tables(basis: Table, window: NDArray[Any], axes: int, covariances: Table) -> dict[str, Any]:
+    def power(values: NDArray[Any], count: int) -> Planes:
+        return np.ascontiguousarray(functools.reduce(np.kron, [values] * count), np.float32)
+
+    forward, backward = basis.T, np.linalg.inv(basis).T * window
+    return {
+        "analysis": (power(forward, axes - 1), power(forward, 1)),
+        "synthesis": (power(backward, axes - 1), power(backward, 1)),
+        "covariances": power(covariances, 1),
+        "scale": power(1 / np.sum(basis**2, axis=1), axes),
+        "window": power(window, axes),
+    }
+
+
+def reference_places(
+    shape: Sequence[int], origin: Sequence[int], block: Sequence[int], steps: Sequence[int]
+) -> NDArray[np.intp]:
+    """For a tile at `origin`. Blocks against each side are among them, so all is covered.
+
+    The grid shifts from plane to plane, and is fixed to the scene so that tiles agree.
+    """
+
+    def along(axis: int, shift: int) -> NDArray[np.intp]:
+        last = shape[axis] - block[axis]
+        inside = np.arange((shift - origin[axis] - 1) % steps[axis] + 1, last, steps[axis])
+        return np.concatenate([[0], inside, [last][:last]]).astype(np.intp)
+
+    places = []
+    for z in along(0, 0).tolist():
+        turn = (z + origin[0]) // steps[0]
+        rows, columns = (along(at, int(turn * STAGGER[at - 1] % 1 * steps[at])) for at in (1, 2))
+        places.append(((z * shape[1] + rows[:, None]) * shape[2] + columns).ravel())
+    return np.concatenate(places)
+
+
+class BlockPass(NamedTuple):
+    match: Callable[[Planes, Planes, Sequence[int]], Blocks]
+    """From the guide, the noisy tile and its origin."""
+    plans: list[BlockShrinkage]
+
+
+def filter_tile(tile: Tile, block: Sequence[int], first: BlockPass, second: BlockPass) -> Filtered:
+    origin = [place.start - axis.start for place, axis in zip(tile.box, tile.core, strict=True)]
+    lacking = np.maximum(np.subtract(block, tile.planes.shape[1:]), 0)
+    noisy = np.pad(tile.planes, [(0, 0), *((0, count) for count in lacking)], mode="symmetric")
+    pilot, _ = shrink_blocks(first.match(noisy, noisy, origin), noisy, None, first.plans)
+    blocks = second.match(pilot, noisy, origin)
+    result, variance = shrink_blocks(blocks, noisy, pilot, second.plans)
+    maps = {"variance": variance, "mismatch": np.sqrt(blocks.distances)} if tile.wants_maps else {}
+    return Filtered(
+        result[:, *tile.core],
+        {name: _spread(noisy.shape[1:], tile.core, block, blocks, maps[name]) for name in maps},
+    )
+
+
+def shrink_blocks(
+    blocks: Blocks, noisy: Planes, pilot: Planes | None, plans: Sequence[BlockShrinkage]
+) -> tuple[Planes, Planes]:
+    """As `shrink_stacks`."""
+    result = np.empty_like(noisy)
+    pilots = [None] * len(noisy) if pilot is None else list(pilot)
+    remaining = [
+        filter_blocks(blocks, *channel)
+        for channel in zip(noisy, pilots, plans, result, strict=True)
+    ]
+    return result, np.mean(remaining, axis=0) / SIDE**2
+
+
+def _spread(
+    shape: Sequence[int], core: Box, block: Sequence[int], blocks: Blocks, values: Planes
+) -> Planes:
+    """Give each sample the mean value of the reference blocks that cover it."""
+    sums = np.zeros((2, *shape), np.float32)
+    sums.reshape(2, -1)[:, blocks.places[:, 0]] = values, np.ones_like(values)
+    for axis, side in enumerate(block, 1):
+        # No block starts near enough to the far side to wrap around.
+        sums = np.sum([np.roll(sums, shift, axis) for shift in range(side)], axis=0)
+    means: Planes = (sums[0] / np.maximum(sums[1], 1))[core]
+    return means
