@@ -1,29 +1,23 @@
-"""Repeated measurements of the same points: decorrelated, and then filtered in space.
-
-Noise alone spreads the variances of principal components by Marchenko and Pastur's law, so those
-above its edge hold signal. See Veraart and others, "Denoising of diffusion MRI using random matrix
-theory". They take components in each small window; here one set serves the whole picture.
-"""
+"""Repeated measurements of the same points: decorrelated, and then filtered in space."""
 
 import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from denoisecli.image.blur import blur_padded, blur_radius, gaussian_taps
 from denoisecli.image.scene import Box, Planes, Scene
-from denoisecli.image.tiles import Filter, grid, widened, within
+from denoisecli.image.tiles import Filter, widened, within
 from denoisecli.noise.estimate.exact import EXACT_MODELS
 from denoisecli.noise.estimate.measure import Measured
-from denoisecli.noise.estimate.series import measure_series, noise_edge
+from denoisecli.noise.estimate.series import measure_series
+from denoisecli.pipeline.components import Components, boxes_for, find_components
 from denoisecli.pipeline.filtering import filter_tiles
 from denoisecli.pipeline.pages import shared_noise
 from denoisecli.pipeline.stabilise import Stabilised
 from denoisecli.pipeline.steps import Outcome, Prepared, Task
 
-SAMPLES_AT_ONCE, SHORTEST_SIDE = 2**22, 16
 TOGETHER = 8
 """Components that are filtered as the channels of one picture, so the strong guide the weak."""
 WIDTH = 1.0
@@ -42,10 +36,16 @@ def denoise_series(series: Sequence[Prepared], task: Task) -> list[Outcome]:
         for at, own in enumerate(measured)
         if not task.leaves_alone(own)
     }
-    fit = _Fit({at: own.scene() for at, own in noisy.items()}, task) if noisy else None
+    scenes = {at: own.scene() for at, own in noisy.items()}
+    components = find_components(list(scenes.values()), task.workers) if scenes else None
+    if components is None:
+        return task.workers.map(
+            lambda pair: task.denoise(*pair), zip(series, measured, strict=True)
+        )
+    fit = _Fit(scenes, components, task)
 
     def finish(at: int) -> Outcome:
-        if fit is None or at not in noisy:
+        if at not in noisy:
             return task.unchanged(series[at], measured[at])
         return task.finish(series[at], noisy[at], functools.partial(fit.read, at), *fit.strongest)
 
@@ -57,7 +57,12 @@ def _measure(series: Sequence[Prepared], task: Task) -> list[Measured]:
     if task.request.is_plain:
         return task.workers.map(task.measure, pictures)
     models = [model for model in EXACT_MODELS if kind in ("auto", model)]
-    if models and (together := measure_series(pictures, models)):
+    if kind == "auto" and pictures[0].scan:
+        # A subject's motion grows with brightness too, and would pass for photon noise.
+        models.remove("poisson")
+    # Fine texture that moves leaves a remainder like noise, but does not look like it in one page.
+    is_noisy = models and task.measure(pictures[len(pictures) // 2]).noise.planes
+    if is_noisy and (together := measure_series(pictures, models)):
         return together
     shared = shared_noise(pictures, task.measure)
     return [own or task.measure(picture) for own, picture in zip(shared, pictures, strict=True)]
@@ -66,16 +71,14 @@ def _measure(series: Sequence[Prepared], task: Task) -> list[Measured]:
 class _Fit:
     """The denoised measurements, held as their few components."""
 
-    def __init__(self, scenes: dict[int, Scene], task: Task) -> None:
+    def __init__(self, scenes: dict[int, Scene], components: Components, task: Task) -> None:
         self._scenes, self._task, self._first = scenes, task, next(iter(scenes.values()))
         self._owners = np.repeat(list(scenes), [scene.channels for scene in scenes.values()])
         shape = self._first.shape
-        side = max(int((SAMPLES_AT_ONCE / len(self._owners)) ** (1 / len(shape))), SHORTEST_SIDE)
-        boxes = grid(shape, side)
-        self._means, self._axes = self._components(boxes)
+        self._means, self._axes = components
         self._scores = np.empty((len(self._axes), *shape), np.float32)
         self._kept = np.empty(shape, np.float32)
-        task.workers.map(self._project, boxes)
+        task.workers.map(self._project, boxes_for(shape, len(self._owners)))
         runs = [self._filter(start) for start in range(0, len(self._axes), TOGETHER)]
         self.strongest = runs[0]
 
@@ -87,22 +90,6 @@ class _Fit:
 
     def _read_all(self, box: Box) -> Planes:
         return np.concatenate([scene.read(box) for scene in self._scenes.values()])
-
-    def _components(self, boxes: list[Box]) -> tuple[Planes, Planes]:
-        """The mean of each plane, and (component, plane) with the strongest first."""
-
-        def moments(box: Box) -> NDArray[np.float64]:
-            planes = self._read_all(box).reshape(len(self._owners), -1)
-            values = np.vstack([np.ones(planes.shape[1]), planes])
-            return np.asarray(np.einsum("is,js", values, values))
-
-        sums = np.sum(self._task.workers.map(moments, boxes), axis=0)
-        means = sums[0, 1:] / sums[0, 0]
-        variances, axes = np.linalg.eigh(sums[1:, 1:] / sums[0, 0] - np.outer(means, means))
-        # Padding has no noise, and lowers every variance.
-        edge = noise_edge(len(means), sums[0, 0]) * min(np.median(variances), 1)
-        count = max(np.count_nonzero(variances > max(edge, 1 / 4)), 1)
-        return means.astype(np.float32), axes.T[::-1][:count].astype(np.float32)
 
     def _project(self, box: Box) -> None:
         """Also finds the share to keep of the rest: a rare spectrum hardly moves the components."""

@@ -91,6 +91,8 @@ def prepare_video(scene: Scene, settings: Settings) -> Filter:
     leading = leading_channels(grains)
     # Each frame's groups reach into all the others, so with more frames fewer groups cover each.
     step = min(round(settings["step"] * frames**0.35), SIDE)
+    # Ridge shrinkage has no form for video, where closer references are the better use of time.
+    step = -(-step // 2) if settings["rounds"] else step
     radius = min(max(settings["radius"] * 2 // frames, LEAST_OWN), settings["radius"])
 
     def one_pass(caution: Caution, factors: list[float], residue: float, first: bool) -> BlockPass:

@@ -47,6 +47,9 @@ UNLIKE, UNEVEN = 1.2, 1.5
 """Factors in sigma, beyond which a measurement has its own level, and the level has a field."""
 CELL_SAMPLES = 300
 """Of noise under the field's blur, which give a level within 4%."""
+LEFT_OVER = 0.2
+"""Of the noise, after filtering. A signal that has decayed into the floor must not come out as
+zero, since fits to a series take its logarithm."""
 ROUNDS = 4
 _CORNER = np.array([1, -1, -1, 1]) / 2
 
@@ -107,7 +110,9 @@ class _Law(NamedTuple):
         if gain:
             line = Line(gain, floor + gain * offset / unit)
             return poisson_noise(line, (brightness - offset) / unit)
-        return (rician.rician_noise if self.rice and not offset else white_noise)(floor**0.5)
+        if self.rice and not offset:
+            return rician.rician_noise(floor**0.5, error=LEFT_OVER)
+        return white_noise(floor**0.5)
 
 
 def measure_series(pictures: Sequence[Picture], models: Collection[str]) -> list[Measured] | None:

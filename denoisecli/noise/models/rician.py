@@ -21,6 +21,8 @@ STRONG = 20
 """From this many times the root of the number of coils, the noise is taken as Gaussian."""
 TAILS = 6
 """A magnitude lies further than this from its mean once in 10^8 times."""
+WEAK = 4
+"""Over this signal, the way back is too straight for an error to bias it."""
 POINTS = 96
 """Of signal and of magnitude, in the integrals: enough for means within 0.001."""
 
@@ -70,8 +72,12 @@ def variance_at(
     return np.asarray(sigma**2 * np.interp(mean / sigma, law.mean, law.variance))
 
 
-def rician_noise(sigma: float, coils: float = 1) -> PlaneNoise:
-    """The stabiliser is the integral of 1 / spread. It goes back from each signal's true mean."""
+def rician_noise(sigma: float, coils: float = 1, error: float = 0) -> PlaneNoise:
+    """The stabiliser is the integral of 1 / spread. It goes back from each signal's true mean.
+
+    If the filtered values are said to have an `error`, it goes back to the mean of all the signals
+    that they might stand for, which is never quite zero.
+    """
     law = _law(coils)
     magnitude = np.linspace(0, law.magnitude.max(), ENTRIES)
     spread = np.sqrt(np.interp(magnitude, law.mean, law.variance, right=1))
@@ -80,6 +86,22 @@ def rician_noise(sigma: float, coils: float = 1) -> PlaneNoise:
     # Below the floor the signal is zero. At the top both tables go on with a slope of 1.
     beyond = magnitude[-1] + np.array([0.0, TAILS])
     means = np.array([0, *means, *(beyond + stabilised[-1] - magnitude[-1])])
-    back = tabulate(means, sigma * np.array([0, *law.signal, *beyond]))
-    curve = Curve(tabulate(sigma * magnitude, stabilised), back)
+    signals = np.array([0, *law.signal, *beyond])
+    back = _averaged(means, signals, error) if error else (means, signals)
+    curve = Curve(tabulate(sigma * magnitude, stabilised), tabulate(back[0], sigma * back[1]))
     return PlaneNoise("rician", sigma, curve, coils=coils)
+
+
+def _averaged(
+    means: NDArray[np.float64], signals: NDArray[np.float64], error: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The same points, with the weak ones replaced by posterior means under a flat prior."""
+    trials = np.linspace(0, 2 * WEAK, 2 * POINTS)
+    weak = np.linspace(0, np.interp(WEAK, signals, means), POINTS)
+    misfits = np.square((weak[:, None] - np.interp(trials, signals[1:], means[1:])) / error) / 2
+    weights = np.exp(misfits.min(1, keepdims=True) - misfits)
+    strong = signals > WEAK
+    return (
+        np.append(weak, means[strong]),
+        np.append(weights @ trials / weights.sum(1), signals[strong]),
+    )
