@@ -2,21 +2,27 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from benchmarks.data import Image, add_noise, mse, phantom, standard
+from benchmarks.paper_images import aws_image, aws_signal
 from benchmarks.tools import table
 from denoisecli import denoise
 
 TITLE = "aws"
 aws = partial(denoise, method="aws")
-
-
-def steps() -> Image:
-    """256 samples of 0 or 1, in runs of growing length like those of the paper's section 4.2."""
-    return np.repeat(np.arange(10.0) % 2, [4, 6, 9, 13, 18, 24, 32, 40, 50, 60])
+SIGMAS, WIDTHS = (0.25, 0.5, 1), np.geomspace(0.4, 12, 24)
+TABLE_1 = {
+    "`aws --preset paper`": [0.003, 0.023, 0.123, 0.002, 0.026, 0.243],
+    "Best Gaussian filter": [0.019, 0.039, 0.081, 0.069, 0.182, 0.368],
+}
+TABLE_2 = {
+    "`aws --preset paper`": [0.0021, 0.0109, 0.0328, 0.007, 0.032, 0.119],
+    "Best Gaussian filter": [0.0138, 0.0243, 0.0396, 0.212, 0.313, 0.452],
+}
 
 
 def ball(size: int = 48) -> Image:
@@ -33,8 +39,7 @@ def error(clean: Image, sigma: float, denoiser: Callable[[Image], Image], runs: 
 
 
 def best_blur(clean: Image, sigma: float, runs: int = 1) -> float:
-    widths = np.geomspace(0.4, 6, 16)
-    return min(error(clean, sigma, partial(gaussian_filter, sigma=width), runs) for width in widths)
+    return min(error(clean, sigma, partial(gaussian_filter, sigma=width), runs) for width in WIDTHS)
 
 
 def _row(label: str, values: list[float]) -> list[str]:
@@ -57,17 +62,31 @@ def _phantom() -> str:
     return table(["Phantom with levels 0, 0.5 and 1; sigma", *sigmas], rows)
 
 
-def _signal() -> str:
-    clean, sigmas, runs = steps(), (0.25, 0.5, 1), 100
-    paper = partial(aws, preset="paper")
-    rows = [
-        _row("`aws --preset paper`", [error(clean, sigma, paper, runs) for sigma in sigmas]),
-        _row("`aws`", [error(clean, sigma, aws, runs) for sigma in sigmas]),
-        _row("Best Gaussian blur", [best_blur(clean, sigma, runs) for sigma in sigmas]),
-        _row("The paper's Table 1, on its own signal: AWS", [0.003, 0.023, 0.123]),
-        _row("The same: Gaussian filter", [0.019, 0.039, 0.081]),
-    ]
-    return table([f"Steps in 256 samples, {runs} runs; sigma", *sigmas], rows)
+def criteria(clean: Image, sigma: float, denoiser: Callable[[Image], Image], runs: int) -> Image:
+    """MISE, and the chance of an error of over a quarter of the least contrast."""
+    errors = np.array([denoiser(add_noise(clean, sigma, seed)) - clean for seed in range(runs)])
+    limit = np.diff(np.unique(clean)).min() / 4
+    return np.array([np.mean(errors**2), np.mean(np.abs(errors) > limit)])
+
+
+def _simulation(label: str, clean: Image, runs: int, published: dict[str, list[float]]) -> str:
+    def blur(sigma: float) -> Callable[[Image], Image]:
+        blurs = [partial(gaussian_filter, sigma=width) for width in WIDTHS]
+        return min(blurs, key=lambda each: error(clean, sigma, each, runs // 10))
+
+    denoisers: dict[str, Callable[[float], Callable[[Image], Image]]] = {
+        "`aws --preset paper`": lambda sigma: partial(aws, preset="paper"),
+        "`aws`": lambda sigma: aws,
+        "Best Gaussian filter": blur,
+    }
+    rows = []
+    for name, make in denoisers.items():
+        found = np.transpose([criteria(clean, x, make(x), runs) for x in SIGMAS]).ravel()
+        cells = _row(name, found.tolist())
+        printed = (f" ({value})" for value in published.get(name, ()))
+        rows.append([cells[0], *map("".join, zip_longest(cells[1:], printed, fillvalue=""))])
+    header = [f"{criterion}, {sigma}" for criterion in ("MISE", "LDP") for sigma in SIGMAS]
+    return table([f"{label}, {runs} runs; sigma", *header], rows)
 
 
 def _volume() -> str:
@@ -88,6 +107,9 @@ def _bootstrap() -> str:
     denoisers = {
         "`--preset paper`": partial(aws, preset="paper"),
         "`--preset paper --tune`": partial(aws, preset="paper", tune=True),
+        "The same with `--resamplings 4 --iterations 3`": partial(
+            aws, preset="paper", tune=True, resamplings=4, iterations=3
+        ),
         "`--tune`": partial(aws, tune=True),
     }
     rows = [
@@ -99,4 +121,11 @@ def _bootstrap() -> str:
 
 def measure() -> str:
     method = "Mean squared error, with sigma not given."
-    return "\n\n".join([method, _phantom(), _signal(), _volume(), _bootstrap()])
+    tables = (
+        "The paper's Tables 1 and 2, with its figures in brackets. LDP is the chance of an error "
+        "of over a quarter of the least contrast. Its signal and image are rebuilt from their "
+        "descriptions, with as much detail as gives the Gaussian filter about the published MISE.",
+        _simulation("Signal", aws_signal(), 1000, TABLE_1),
+        _simulation("Image", aws_image(), 100, TABLE_2),
+    )
+    return "\n\n".join([method, _phantom(), _volume(), _bootstrap(), *tables])

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.fft import dctn
 
-from benchmarks.cameras import blurred_noise, eight_bit
-from benchmarks.data import Image, add_noise, mse
+from benchmarks.cameras import blurred_noise, camera_shot, eight_bit
+from benchmarks.data import Image, add_noise, mse, psnr
 from denoisecli import denoise
 from denoisecli.image.scene import Scene
 from denoisecli.methods.catalogue import load_method
@@ -117,3 +117,18 @@ def clipped_means(denoiser: Denoiser, channels: tuple[int, ...] = ()) -> float:
     clean = np.multiply.outer(np.kron(values, np.ones((SIDE // 2,) * 2)), np.ones(channels))
     result = denoiser(eight_bit(add_noise(clean, 15))).reshape(2, SIDE // 2, 2, SIDE // 2, -1)
     return float(np.abs(result[:, 8:-8, :, 8:-8].mean((1, 3, 4)) - values).max())
+
+
+def busiest_part(image: Image, side: int = SIDE) -> Image:
+    """The crop whose quieter places have the most detail."""
+    grey = image.mean(-1)
+    detail = ndimage.uniform_filter(np.abs(grey - ndimage.gaussian_filter(grey, 1)), 8)
+    rows, columns = (range(0, length - side + 1, 32) for length in grey.shape)
+    boxes = [np.s_[y : y + side, x : x + side] for y in rows for x in columns]
+    return image[max(boxes, key=lambda box: np.quantile(detail[box][::4, ::4], 0.3))]
+
+
+def gain_on_texture(denoiser: Denoiser, scene: Image, lens: float, photons: float) -> float:
+    """In dB, over the noisy picture from a camera whose lens blurs by so many pixels."""
+    noisy, clean = camera_shot(ndimage.gaussian_filter(1.0 * scene, lens, axes=(0, 1)), photons)
+    return psnr(denoiser(noisy), clean) - psnr(noisy, clean)

@@ -1,11 +1,14 @@
 """The experiments of Katkovnik, Egiazarian and Astola, and impulse noise."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage
 
 from benchmarks.data import Image, add_noise, folder, mse, psnr, standard
+from benchmarks.paper_images import montage
 from benchmarks.tools import table
 from denoisecli import denoise
 
@@ -31,30 +34,66 @@ def cameraman() -> str:
     clean = standard("Cameraman") / 255
     noisy = add_noise(clean, 0.25)
 
-    def row(published: float | str, **options: Any) -> tuple[str, float | str, str]:
-        flags = " ".join(f"--{name} {value}" for name, value in options.items())
-        error = mse(denoise(noisy, "ici", **options), clean) ** 0.5
-        return f"`{flags}`", published, f"{error:.4f}"
+    def error(**options: Any) -> str:
+        return f"{mse(denoise(noisy, 'ici', **{'preset': 'paper', **options}), clean) ** 0.5:.4f}"
 
-    rows = [row(0.1027, preset="paper", filter="lpa"), row(0.0706, preset="paper", filter="dct")]
-    rows += [row(rmse, preset="paper", gamma=gamma) for gamma, rmse in PUBLISHED_BY_GAMMA.items()]
-    rows.append(row("", preset="default"))
-    return table(["Options", "Paper", "Ours"], rows)
+    def row(figure: str, published: float, **options: Any) -> list[object]:
+        flags = " ".join(f"--{name} {value}" for name, value in options.items())
+        return [
+            figure,
+            f"`{flags}`",
+            published,
+            error(size_filter="none", **options),
+            error(**options),
+        ]
+
+    rows = [row("5c", 0.1027, filter="lpa", gamma=2.5), row("5d", 0.0706, filter="dct")]
+    rows += [row("(37)", rmse, gamma=gamma) for gamma, rmse in PUBLISHED_BY_GAMMA.items()]
+    rows.append(["", "`--preset default`", "", "", error(preset="default")])
+    clean = np.pad(np.ones((32, 32)), 16)
+    noisy = add_noise(clean, 0.22)
+    rows.insert(0, row("3, a square", 0.1174, filter="lpa", gamma=4))
+    return table(["Figure", "Options", "Paper", "`--size-filter none`", "Ours"], rows)
+
+
+def sliding_dct(noisy: Image, sigma: float, side: int) -> tuple[Image, Image]:
+    """One fixed window, keeping only its centre; and averaging all that overlap, unweighted."""
+    blocks = sliding_window_view(np.pad(noisy, side - 1, "symmetric"), (side, side))
+    spectra = fft.dctn(blocks, axes=(2, 3), norm="ortho")
+    kept = np.abs(spectra) > 2.7 * sigma
+    kept[..., 0, 0] = True
+    blocks = fft.idctn(spectra * kept, axes=(2, 3), norm="ortho")
+    height, width = noisy.shape
+    estimates = [
+        blocks[side - 1 - y :, side - 1 - x :, y, x][:height, :width]
+        for y, x in np.ndindex(side, side)
+    ]
+    return estimates[side**2 // 2], np.mean(estimates, axis=0)
 
 
 def dct_selector() -> str:
-    clean = np.block([[standard("Cameraman"), standard("Peppers")]]) / 255
+    clean, sides = montage(), (3, 5, 7, 9, 13)
     noisy = add_noise(clean, 0.1)
-
-    def error(**options: Any) -> float:
-        return float(mse(denoise(noisy, "ici", preset="paper", **options), clean) ** 0.5)
-
+    run = partial(denoise, noisy, "ici", preset="paper", sigma=0.1)
+    centres, averages = zip(*(sliding_dct(noisy, 0.1, side) for side in sides), strict=True)
+    weighted = np.array([run(sizes=(side,)) for side in sides])
+    local = ndimage.uniform_filter((weighted - clean) ** 2, (1, 9, 9))
+    results = {
+        "Adaptive: `--selector dct --gamma 2`": (0.0281, [run(selector="dct", gamma=2)]),
+        "The same with `--gamma 1`": ("", [run(selector="dct", gamma=1)]),
+        "Best fixed size, keeping each window's centre": (0.0372, centres),
+        "Best fixed size, averaging all windows alike": ("", averages),
+        "Best fixed size, weighting them as we do: `--sizes N`": ("", weighted),
+        "The best of those at each 9x9 place, chosen with the truth": (
+            "",
+            np.take_along_axis(weighted, local.argmin(0)[None], 0),
+        ),
+    }
     rows = [
-        ("Adaptive, gamma 2", 0.0281, f"{error(selector='dct', gamma=2):.4f}"),
-        ("Adaptive, gamma 1", "", f"{error(selector='dct', gamma=1):.4f}"),
-        ("Best fixed size", 0.0372, f"{min(error(sizes=(size,)) for size in range(4, 13)):.4f}"),
+        (name, published, f"{min(mse(result, clean) for result in tried) ** 0.5:.4f}")
+        for name, (published, tried) in results.items()
     ]
-    return table(["DCT window", "Paper, Montage", "Ours, Cameraman and Peppers"], rows)
+    return table(["DCT window", "Paper, on its montage", "Ours, on ours"], rows)
 
 
 def impulses() -> str:
@@ -85,11 +124,11 @@ def polynomials() -> str:
 def measure() -> str:
     return "\n\n".join(
         [
-            "RMSE on Cameraman, scaled from 0 to 1, with noise of sigma 0.25. The noise is "
-            "measured, and `paper` cross-validates gamma unless it is given.",
+            "RMSE of `--preset paper` on a square with noise of sigma 0.22, and on Cameraman, "
+            "scaled from 0 to 1, with 0.25. Gamma is cross-validated unless it is given.",
             cameraman(),
-            "RMSE with `--selector dct`, the paper's third experiment. We do not have its image, "
-            "so only the ratios compare; ours has noise of sigma 0.1.",
+            "RMSE in the third experiment. Our montage has steps, a ramp, text and two "
+            "photographs, with noise of sigma 0.1, so only the ratios compare.",
             dct_selector(),
             "Mean PSNR on Set12 with salt and pepper, and no sigma given.",
             impulses(),

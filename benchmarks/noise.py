@@ -114,6 +114,16 @@ def _field_cases() -> str:
     return table(["Case", "`auto`"], [[name, f"{value:.2f}"] for name, value in rows])
 
 
+def _dense_texture() -> str:
+    paths = sorted([*DATA.glob("kodak/*"), *DATA.glob("clean/bsd_*")])
+    scenes, rows = [field_cases.busiest_part(iio.imread(path)) for path in paths], []
+    for lens in (0, 0.7):
+        for photons in (250, 2000):
+            gains = [field_cases.gain_on_texture(_denoised, x, lens, photons) for x in scenes]
+            rows.append([lens, photons, f"{np.mean(gains):+.2f}", f"{min(gains):+.2f}"])
+    return table(["Lens blur in pixels", "Photons at white", "Mean gain", "Least"], rows)
+
+
 def _made_up_cases() -> Iterator[tuple[str, Image, Image]]:
     lena, hats = standard("Lena"), folder("kodak")[2]
     yield "Photons, 30 at white", cameras.photon_noise(lena, 255 / 30), lena
@@ -161,6 +171,9 @@ def measure() -> str:
         "The cases of `benchmarks/field_cases.py`. From the fifth on, each is a ratio of RMS "
         "errors, and the worst of Cameraman, House and Peppers.",
         _field_cases(),
+        "Dense texture under a Bayer camera's noise: the gain in dB on the busiest 256x256 pixels "
+        "of each picture of `kodak/` and `clean/bsd_*`, none of which was trained on.",
+        _dense_texture(),
         "PSNR of `auto` on made-up noise of other kinds.",
         _made_up(),
         "The bias in the darkest region of the phantom under Rician noise of sigma 20.",

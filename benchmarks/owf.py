@@ -1,6 +1,7 @@
 """The optimal weights filter beside the tables of Jin, Grama and Liu."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -48,14 +49,7 @@ TABLE_2 = {
         30: (30.50, 28.89, 28.23, 30.80, 28.49),
     },
 }
-# Sigma 20, by patch and search window: the corners of the table and one row from its middle.
-TABLE_4 = {
-    (11, 11): (32.08, 30.60, 30.00, 32.56, 30.65),
-    (11, 17): (31.97, 30.72, 29.94, 32.70, 30.52),
-    (15, 13): (32.29, 30.86, 30.10, 32.79, 30.66),
-    (21, 11): (32.53, 30.91, 30.21, 32.81, 30.69),
-    (21, 17): (32.47, 31.06, 30.17, 32.98, 30.60),
-}
+TABLES_3_TO_5 = Path(__file__).with_name("owf_tables.txt")
 
 
 def oracle(noisy: Image, clean: Image, sigma: float, search: int) -> Image:
@@ -86,6 +80,7 @@ def beside(ours: Iterable[float], theirs: Iterable[float]) -> list[str]:
 
 
 def measure() -> str:
+    rectangular = {"preset": "paper", "kernel": "rectangular"}
     kernels = [
         [kernel, sigma, *beside(scores(sigma, "owf", preset="paper", kernel=kernel), printed)]
         for kernel, rows in reversed(TABLE_2.items())
@@ -95,18 +90,27 @@ def measure() -> str:
         ["default preset (k0)", sigma, *beside(scores(sigma, "owf"), printed)]
         for sigma, printed in TABLE_2["k0"].items()
     ]
-    sizes = [
-        [patch, search, *beside(scores(20, "owf", preset="paper", patch=patch, search=search), row)]
-        for (patch, search), row in TABLE_4.items()
+    smaller = [
+        ["rectangular, patch 11", x, *beside(scores(x, "owf", patch=11, **rectangular), printed)]
+        for x, printed in TABLE_2["rectangular"].items()
     ]
+    split = [
+        ["k0, `--split`", x, *(f"{y:.2f}" for y in scores(x, "owf", preset="paper", split=True))]
+        for x in SIGMAS
+    ]
+    sizes = []
+    for row in np.loadtxt(TABLES_3_TO_5):
+        sigma, patch, search = map(int, row[:3])
+        found = scores(sigma, "owf", preset="paper", patch=patch, search=search)
+        sizes.append([sigma, patch, search, *beside(found, row[3:])])
     oracles = [[*key, *beside(oracle_scores(*key), printed)] for key, printed in TABLE_1.items()]
     return "\n\n".join(
         [
             "PSNR of `--preset paper`, with the paper's figures in brackets. Its Table 2, by "
             "kernel:",
-            table(["Kernel", "Sigma", *IMAGES], kernels + default),
-            "From its Table 4, other sizes at sigma 20:",
-            table(["Patch", "Search", *IMAGES], sizes),
+            table(["Kernel", "Sigma", *IMAGES], kernels + smaller + split + default),
+            "Its Tables 3 to 5, for other sizes:",
+            table(["Sigma", "Patch", "Search", *IMAGES], sizes),
             "Its Table 1, the oracle, which takes its weights from the true image:",
             table(["Sigma", "Search", *IMAGES], oracles),
         ]

@@ -57,6 +57,7 @@ ctypedef struct Job:
     const owf_loops *loops
     patch_kernel kernel
     int reach, band_height
+    bint even_only
     float noise_floor
     plane_stack guide, values
     float *scratch
@@ -74,15 +75,17 @@ def average(
     bint nested,
     int reach,
     float noise_floor,
+    bint even_only,
     int instruction_set,
 ):
     """Average `values` with weights from the patches of `guide`.
 
-    Both surround `result` and `maps`, which receives the bandwidth and the variance.
+    Both surround `result` and `maps`, which receives the bandwidth and the variance. With
+    `even_only`, neighbours are those on the pixel's own colour of a chequerboard.
     """
     cdef Job job
     job.loops, job.kernel = owf_loops_for(instruction_set), make_kernel(taps, nested)
-    job.reach, job.noise_floor = reach, noise_floor
+    job.reach, job.noise_floor, job.even_only = reach, noise_floor, even_only
     cdef int height = result.shape[1], width = result.shape[2], top = 0, rows
     if (
         margin_around(guide, height, width) < reach + job.kernel.radius
@@ -137,14 +140,22 @@ cdef const owf_neighbour *list_neighbours(Job *job, owf_neighbour *neighbours) n
     """Each pair gives a pixel two neighbours: one ahead of it and one behind."""
     cdef pair_block block
     cdef ptrdiff_t start, apart
-    cdef int pair
+    cdef int pair, count = 0
     for pair in range(pair_count(job.reach)):
         block = pairs_touching(0, 0, 0, pair, job.reach)
+        if is_left_out(job, block):
+            continue
         start = pair * job.pair_stride - block.left
         apart = block.down * job.values.row_stride + block.across
-        neighbours[2 * pair] = owf_neighbour(start + block.down * job.stride, apart)
-        neighbours[2 * pair + 1] = owf_neighbour(start - block.across, -apart)
+        neighbours[count] = owf_neighbour(start + block.down * job.stride, apart)
+        neighbours[count + 1] = owf_neighbour(start - block.across, -apart)
+        count += 2
+    job.row.neighbour_count = count
     return neighbours
+
+
+cdef inline bint is_left_out(Job *job, pair_block block) noexcept nogil:
+    return job.even_only and (block.down + block.across) & 1
 
 
 cdef void measure_band(Job *job, int top, int rows) noexcept nogil:
@@ -153,6 +164,8 @@ cdef void measure_band(Job *job, int top, int rows) noexcept nogil:
     cdef int pair
     for pair in range(pair_count(job.reach)):
         block = pairs_touching(top, rows, job.row.width, pair, job.reach)
+        if is_left_out(job, block):
+            continue
         variations = job.variations + pair * job.pair_stride
         job.loops.measure(
             job.guide, block, &job.kernel, job.noise_floor, job.scratch, variations, job.stride

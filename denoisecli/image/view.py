@@ -103,7 +103,7 @@ class PlaneView(NamedTuple):
                 if stored.dtype.kind != "f":
                     np.rint(values + dither(box) if keep_sums else values, out=values)
                 values += stored
-                np.copyto(target, _clipped(values, self.picture), casting="unsafe")
+                np.copyto(target, clipped(values, self.picture), casting="unsafe")
             if math.isnan(change[index].min()):
                 np.copyto(target, stored, where=np.isnan(change[index]))
         if self.grey:
@@ -177,7 +177,7 @@ def _usual_range(values: NDArray[Any]) -> tuple[Any, Any]:
     return values[0], values[-1]
 
 
-def _clipped(values: NDArray[Any], picture: Picture) -> NDArray[Any]:
+def clipped(values: NDArray[Any], picture: Picture) -> NDArray[Any]:
     """In place, to what the picture can store."""
     dtype = picture.pixels.dtype
     lowest, highest = picture.limits or type_range(dtype)

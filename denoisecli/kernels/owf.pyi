@@ -11,5 +11,6 @@ def average(
     nested: bool,
     reach: int,
     noise_floor: float,
+    even_only: bool,
     instruction_set: int,
 ) -> None: ...

@@ -36,6 +36,20 @@ class Needs(NamedTuple):
     """Is meant to remove what does not look like the measured noise, so nothing checks that."""
 
 
+class Filler(NamedTuple):
+    """Estimates pixels that were not observed."""
+
+    reach: int
+    estimate: Callable[[Planes], Planes]
+    """From the square around each, with noise of level 1 and NaN for all that is missing. It gives
+    NaN where it cannot tell."""
+
+
+FILL_OPTION = Option(
+    "fill", bool, "Estimate missing pixels (NaN, infinite or no-data) from those around them."
+)
+
+
 class Method(NamedTuple):
     name: str
     summary: str
@@ -52,6 +66,8 @@ class Method(NamedTuple):
     dimensions: tuple[int, ...] = (2,)
     frames: Callable[[Settings], int] = lambda settings: 1
     """How many frames it filters together, in a scene that is marked as video."""
+    filler: Callable[[Settings], Filler] | None = None
+    """For a method that has `FILL_OPTION`."""
     needs: Callable[[Settings], Needs] = lambda settings: Needs()
     check: Callable[[Settings, Set[str]], None] = lambda settings, named: None
     """Raises UsageError if an option that the user named would conflict or have no effect."""

@@ -13,6 +13,7 @@ from denoisecli.noise.estimate.measure import Measured, given_noise, measure, me
 from denoisecli.noise.models.model import MODELS
 from denoisecli.noise.report import describe, level_map
 from denoisecli.pipeline.arrange import Arranged, arrange
+from denoisecli.pipeline.fill import fill_missing
 from denoisecli.pipeline.filtering import filter_tiles, finish_boxes
 from denoisecli.pipeline.finish import NOISE_LEVEL, Finisher
 from denoisecli.pipeline.hot_pixels import count_hot_pixels, mend_hot_pixels
@@ -170,9 +171,13 @@ class Task(NamedTuple):
         maps: dict[str, Planes],
     ) -> Outcome:
         request, restore = self.request, prepared.arranged.restore
-        noise = describe(*measured) | prepared.defects
+        noise: dict[str, Any] = describe(*measured) | prepared.defects
         if not (request.is_plain or request.hot_pixels):
             noise = with_hot_pixels(noise, prepared.picture)
+        if (filler := load_method(request.method).filler) and request.settings["fill"]:
+            unpadded = prepared.arranged.steps[-1].picture if prepared.arranged.steps else None
+            source = unpadded or prepared.source
+            fill_missing(pixels, source, noise["sigma"], filler(request.settings), self.workers)
         pixels = restore(pixels)
         if prepared.mask is not None:
             blend(pixels, prepared.source.pixels, prepared.mask)

@@ -7,6 +7,7 @@ import tifffile
 
 from benchmarks import aws as cases
 from benchmarks.data import add_noise, mean_psnr, mse, phantom, standard
+from benchmarks.paper_images import aws_signal
 from denoisecli import denoise
 from denoisecli.methods.aws import METHOD
 from denoisecli.methods.aws.bootstrap import variance_terms
@@ -141,8 +142,8 @@ def test_a_slope_is_not_cut_into_terraces(slope):
 @pytest.mark.parametrize("preset", ["paper", "default"])
 @pytest.mark.parametrize("sigma", [0.25, 0.5])
 def test_steps_beat_the_best_gaussian_filter(preset, sigma):
-    error = cases.error(cases.steps(), sigma, partial(aws, preset=preset), runs=40)
-    assert error < cases.best_blur(cases.steps(), sigma, runs=40)
+    error = cases.error(aws_signal(), sigma, partial(aws, preset=preset), runs=40)
+    assert error < cases.best_blur(aws_signal(), sigma, runs=40)
 
 
 def test_a_volume_beats_its_slices(call, tmp_path):

@@ -177,7 +177,7 @@ def test_quadrants_are_small_only_towards_an_edge():
     assert np.all(maps["upper_left"][beside] == 12)
     assert np.all(maps["lower_left"][beside] == 12)
     assert np.all(maps["upper_right"][beside] == 2)
-    assert maps.keys() == load_method("ici").maps.keys()
+    assert maps.keys() == {name for name in load_method("ici").maps if "derivative" not in name}
 
 
 def test_a_noise_spectrum_is_used():
@@ -289,3 +289,9 @@ def test_cameraman_is_as_good_as_published(data, kind, published):
 
 def test_set12_with_the_noise_measured(data):
     assert mean_psnr("set12", 25, lambda noisy: denoise(noisy, "ici", threads=1)) >= 29.4
+
+
+def test_a_black_border_does_not_hide_the_impulses_from_the_estimate():
+    clean = np.pad(photograph(128, 128), ((1, 0), (1, 0)))
+    result = denoise(add_impulses(clean, 0.1).astype(np.uint8), "ici", filter="median")
+    assert psnr(result[2:, 2:], clean[2:, 2:]) > 35

@@ -15,7 +15,7 @@ from denoisecli.methods.ssh import holm, partition, spline
 from denoisecli.methods.ssh.templates import Scanner, support_function
 from denoisecli.runtime.workers import Workers
 from tests.reference import ssh as reference
-from tests.support import drawing, filter_planes, photograph, scene_of
+from tests.support import drawing, filter_planes, photograph, sample_photograph, scene_of
 
 METHOD = load_method("ssh")
 
@@ -65,12 +65,31 @@ def test_matches_the_reference(instruction_set, counts, solver):
     np.testing.assert_allclose(result, expected, atol=3e-3 * np.ptp(image))
 
 
+@cache
+def reference_steps(counts):
+    return reference.edge_layer(island(counts), counts, steps=True)[0]
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("counts", [False, True])
+def test_steps_match_the_reference(instruction_set, counts):
+    layer = restore(island(counts), counts=counts, directions=4)[1]["edge_layer"]
+    np.testing.assert_allclose(layer, reference_steps(counts), atol=1e-3 * np.ptp(layer))
+
+
+def test_the_edge_stage_earns_its_place():
+    clean = sample_photograph("camera.pgm")
+    noisy = add_noise(clean, 20)
+    with_steps, without = (denoise(noisy, "ssh", sigma=20, alpha=alpha) for alpha in (0.01, 0))
+    assert psnr(with_steps, clean) > psnr(without, clean) + 0.15
+
+
 @pytest.mark.kernel
 @pytest.mark.parametrize("mean", [1, 30, 1e6])
 def test_statistics_match_the_reference_from_dim_to_bright(instruction_set, mean):
     x = np.arange(20)
     image = with_noise(np.tile(mean + np.sqrt(mean) * np.abs(x - 9), (17, 1)), counts=True)
-    scanner = Scanner(scene_of(image[None], counts=True), METHOD.settings())
+    scanner = Scanner(scene_of(image[None], counts=True), METHOD.settings("paper"))
     windows = scanner.scan(image[None].astype(np.float32), (0, 0), np.s_[5:12, 5:15])
     expected = [
         reference.ratio_test(image[y - 1 : y + 10, x - 1 : x + 10].ravel(), counts=True)[0]
@@ -210,7 +229,9 @@ def test_edges_far_above_the_noise_are_not_harmed():
         {"tau": 3},
         {"border_edges": True},
         {"lambda_": (0.5,)},
-        {"residual": False},
+        {"residual": True},
+        {"template": "crease"},
+        {"alpha": 0},
         {"residual_lambda": (0.1,)},
         {"detail": False},
         {"orientations": 2},

@@ -63,3 +63,29 @@ def aws(observed, radii, lambda_=3, eta=4, start=0, kernel="gaussian", patch=1, 
             variance = np.where(rejected, history[-1][1], variance)
         history.append((estimate, variance))
     return history[-1][0], history[-1][1][0]
+
+
+def bootstrap(observed, radii, lambdas_for, resamplings, iterations, generator_for):
+    """Section 3.4 with squared loss, from lambda 3: the last lambda, and the radii to use."""
+    lambda_, used = 3, radii
+    for _ in range(iterations):
+        truth, variance = aws(observed, used, lambda_)
+        before, spread = aws(observed, used[:-1], lambda_)
+        first = np.zeros(truth.shape[1:])
+        for offset, _ in neighbours(used[-1], (1, 1)):
+            inside = shifted(np.ones_like(observed), offset)[0]
+            first += inside * np.exp(
+                -((before - shifted(before, offset))[0] ** 2) / spread / lambda_**2
+            )
+        second = variance * first**2
+        factors = first**2 / np.maximum(second + first**2 - 2 * first, 1e-9)
+        sigma = np.sqrt(np.mean(((observed - truth)[0] ** 2 * factors)[factors < 1000]))
+        generator, losses = generator_for(), {}
+        for _ in range(resamplings):
+            sample = truth / sigma + generator.standard_normal(truth.shape, np.float32)
+            for key in itertools.product(lambdas_for(sigma), range(1, len(radii) + 1)):
+                estimate = aws.__wrapped__(sample, radii[: key[1]], key[0] / sigma)[0]
+                losses[key] = losses.get(key, 0) + np.mean((estimate - truth / sigma) ** 2)
+        lambda_, count = min(losses, key=losses.get)
+        used = radii[:count]
+    return lambda_, used

@@ -135,3 +135,47 @@ def average_blocks(image, all_series, all_choices, threshold, taper, pilot=None)
             sums[where] += weight * invert(gains * spectrum)
             weights[where] += weight
     return sums / weights
+
+
+WEIGHTS = {
+    "rectangular": lambda u: 1 + 0 * u,
+    "triangular": lambda u: 1 - u,
+    "quadratic": lambda u: (1 - u) ** 2,
+    "epanechnikov": lambda u: 1 - u**2,
+}
+COORDINATES = {
+    "1": lambda y, x: 1 + 0 * x,
+    "x": lambda y, x: x,
+    "y": lambda y, x: y,
+    "xy": lambda y, x: x * y,
+    "xx": lambda y, x: x**2 / 2,
+    "yy": lambda y, x: y**2 / 2,
+}
+
+
+def general_fit(image, y, x, window, terms, weighting):
+    """(3) to (8) and (15), on the finite pixels: each coefficient with its variance, by term.
+    Nothing if the pixels do not fix them all."""
+    values, down, across = cut(image, y, x, window)
+    side, up, left = window
+    scales = (max(before, side - 1 - before) + 1 for before in (up, left))
+    weights = np.prod(
+        [WEIGHTS[weighting](abs(at) / h) for at, h in zip((down, across), scales, strict=True)], 0
+    )
+    seen = np.isfinite(values)
+    basis = np.array([COORDINATES[term](down, across)[seen] for term in ("1", *terms)], float)
+    if not seen.any() or np.linalg.matrix_rank(basis) < len(basis):
+        return {}
+    gains = np.linalg.solve(basis * weights[seen] @ basis.T, basis * weights[seen])
+    return {term: (g @ values[seen], g @ g) for term, g in zip(("1", *terms), gains, strict=True)}
+
+
+def general_estimate(image, y, x, all_series, terms, weighting, gamma, term="1"):
+    """The ICI rule on the values in each series, and (35) on one coefficient."""
+    chosen = []
+    for series in all_series:
+        fits = [fit for w in series if (fit := general_fit(image, y, x, w, terms, weighting))]
+        if fits:
+            chosen.append(fits[intersect(np.array([fit["1"] for fit in fits]), gamma)][term])
+    estimates, variances = np.transpose(chosen)
+    return np.average(estimates, weights=1 / variances)

@@ -55,3 +55,13 @@ def refined(planes, *, patch, search, **settings):
     distances = patches.squared_distances(patches.mirrored(pilot, search // 2 + 1), kernel, search)
     values = patches.neighbours(patches.mirrored(values, search // 2), search)
     return optimal_mean(0.55 * np.sqrt(dilution * distances), values)[0]
+
+
+def split(plane, patch, search, kernel):
+    """Equations (27) to (29), for one channel."""
+    padded = patches.mirrored(plane[None], patch // 2 + search // 2)
+    weights = patches.kernel_weights(kernel, patch, 3) * (np.indices((patch, patch)).sum(0) % 2)
+    even = np.indices((search, search)).sum(0).ravel() % 2 == 0
+    distances = np.sqrt(patches.squared_distances(padded, weights / weights.sum(), search))
+    values = patches.neighbours(patches.cropped(padded, patch // 2), search)
+    return optimal_mean(np.maximum(distances[even] - np.sqrt(2), 0), values[even])[0][0]

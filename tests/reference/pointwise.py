@@ -82,3 +82,25 @@ class Family:
             if means:
                 return size, np.array(means)
         return 1, planes[None, :, y, x]
+
+    def fill(self, around, threshold):
+        """Section 2 on the finite pixels: the mean of each largest window that is not rejected."""
+        values, accepted = around.ravel(), []
+        seen = np.isfinite(values)
+        for own_square, window in self.windows:
+            if (size := np.sum(window & seen)) < max([2, *(size for size, _ in accepted)]):
+                continue
+            mean, tests = values[window & seen].mean(), []
+            for square in range(own_square + 1):
+                part = window & self.squares[square]
+                inside = self.splits[square][self.splits_within(part.tobytes(), square)]
+                tests += [inside & seen, part & ~inside & seen]
+            tests = np.vstack(tests)
+            tests = tests[(tests.sum(1) >= 2) & (tests.sum(1) < size)]
+            means, deviations = (
+                tests @ np.nan_to_num(values) / tests.sum(1),
+                1 / tests.sum(1) - 1 / size,
+            )
+            if np.all(np.abs(means - mean) <= threshold * np.sqrt(deviations)):
+                accepted.append((size, mean))
+        return [mean for size, mean in accepted if size == max(accepted)[0]]

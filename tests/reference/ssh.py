@@ -1,7 +1,7 @@
 """Basu and Sengupta's method on a whole image, with general-purpose solvers."""
 
 import numpy as np
-from scipy import fft, optimize, signal, stats
+from scipy import fft, optimize, signal, special, stats
 
 from tests.reference.remembering import remembered
 
@@ -38,13 +38,38 @@ def fit(window, features, counts):
 
 @remembered
 def ratio_test(window, counts, directions=12):
-    """Section 3.1: the statistic for eta = 0, and the template."""
+    """Section 3.1: the statistic for eta = 0, and the best of the directions."""
     angles = np.pi * np.arange(directions) / directions
-    distances = [np.cos(angle) * X + np.sin(angle) * Y for angle in angles]
-    fits = [fit(window, (distance, np.abs(distance)), counts) for distance in distances]
-    likelihood, template = max(fits, key=lambda pair: pair[0])
-    gain = likelihood - fit(window, (X, Y), counts)[0]
-    return 2 * gain * RHO.sum() / np.sum(RHO**2), template
+    fits = [fit(window, (distance, np.abs(distance)), counts) for distance in map(across, angles)]
+    best = np.argmax([likelihood for likelihood, _ in fits])
+    gain = fits[best][0] - fit(window, (X, Y), counts)[0]
+    return 2 * gain * RHO.sum() / np.sum(RHO**2), angles[best]
+
+
+def across(angle):
+    return np.cos(angle) * X + np.sin(angle) * Y
+
+
+def crease(window, counts, angle):
+    """(3.6), with the direction fitted to about a degree."""
+    distances = map(across, angle + np.pi * np.arange(-6, 7) / 144)
+    return max((fit(window, (x, np.abs(x)), counts) for x in distances), key=lambda x: x[0])[1]
+
+
+def step(window, directions):
+    """The best slope with a step or a line, by least squares."""
+    shapes = (
+        lambda u: special.erf(u / 0.4),
+        lambda u: special.erf(u / 1.2),
+        lambda u: np.exp(-u * u),
+    )
+    fits = (
+        fit(window, (distance, shape(distance - offset)), counts=False)
+        for distance in map(across, np.pi * np.arange(directions) / directions)
+        for offset in np.linspace(-3, 3, 13)
+        for shape in shapes
+    )
+    return max(fits, key=lambda pair: pair[0])[1]
 
 
 def holm(statistics, alpha, freedom=1):
@@ -66,17 +91,20 @@ def programme(overlaps):
     return optimize.linprog([0] * count + [-1], constraints, limits).x[:-1]
 
 
-def edge_layer(image, counts, alpha=0.01):
+def edge_layer(image, counts, alpha=0.01, steps=False):
     """(3.8) and P_e, for an image whose border windows are tested too, but hold no edge."""
     centres = [(y, x) for y in range(5, len(image) - 5, 3) for x in range(5, len(image.T) - 5, 3)]
-    tests = [ratio_test(image[y + Y, x + X], counts) for y, x in centres]
+    tests = [ratio_test(image[y + Y, x + X], counts, 2 if steps else 12) for y, x in centres]
     statistics = np.zeros(image[2::3, 2::3].size)
     statistics[: len(tests)] = [statistic for statistic, _ in tests]
     edges = np.flatnonzero(holm(statistics, alpha))
     supports, templates = np.zeros((2, len(edges), *image.shape))
     for support, template, edge in zip(supports, templates, edges, strict=True):
         y, x = centres[edge]
-        support[y + Y, x + X], template[y + Y, x + X] = RHO, tests[edge][1]
+        window, support[y + Y, x + X] = image[y + Y, x + X], RHO
+        template[y + Y, x + X] = (
+            step(window, 4) if steps else crease(window, counts, tests[edge][1])
+        )
     alphas = programme(np.array([supports[:, *centres[edge]] for edge in edges]))
     cover = np.tensordot(alphas, supports, 1)
     layer = np.tensordot(alphas, supports * templates, 1)

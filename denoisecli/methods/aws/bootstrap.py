@@ -1,13 +1,16 @@
 """Section 3.4: lambda and the largest radius that best restore resampled copies of the result."""
 
 import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denoisecli.image.scene import Planes, Scene
 from denoisecli.image.tiles import sample_boxes
 from denoisecli.methods.aws.procedure import Procedure, State
+from denoisecli.methods.declaration import Settings
 from denoisecli.runtime.workers import Workers
 
 LOSSES: dict[str, Callable[[Planes], float]] = {
@@ -33,31 +36,40 @@ def variance_terms(observed: Planes, pilot: State) -> Planes:
     return np.asarray(np.square(observed[0] - pilot.estimate[0])[usable] / share[usable])
 
 
-def tune(scene: Scene, procedure: Procedure, loss: str, workers: Workers) -> Procedure:
+def tune(scene: Scene, procedure: Procedure, settings: Settings, workers: Workers) -> Procedure:
     boxes = sample_boxes(scene.shape, PIECE_SIZES[len(scene.shape)], MOST_PIECES)
-    pieces = [scene.read(box) for box in boxes]
-    pilots = workers.map(procedure.run, pieces)
-    terms = np.concatenate(list(map(variance_terms, pieces, pilots)))
-    if not terms.any():
-        return procedure
-    sigma = float(np.sqrt(np.mean(terms, dtype=np.float64)))
+    pieces, tuned = [scene.read(box) for box in boxes], procedure
+    for _ in range(settings["iterations"]):
+        pilots = workers.map(tuned.run, pieces)
+        terms = np.concatenate(list(map(variance_terms, pieces, pilots)))
+        if not terms.any():
+            break
+        sigma = float(np.sqrt(np.mean(terms, dtype=np.float64)))
+        truths = [pilot.estimate / np.float32(sigma) for pilot in pilots]
+        # Lambda is kept in units of the first sigma, so that the printed options repeat this run.
+        scaled = [round(procedure.lambda_ * factor * sigma, 2) for factor in LAMBDA_FACTORS]
+        lambdas = [tuned.lambda_, *(min(max(value, 0.1), 100) for value in scaled)]
+        trials = [procedure._replace(lambda_=value / sigma) for value in lambdas]
+        table, radii = _losses(trials, truths, settings, workers), procedure.radii()
+        least_gain = LEAST_GAIN / math.sqrt(settings["resamplings"])
+        if table.min() >= (1 - least_gain) * table[0, radii.index(tuned.max_radius)]:
+            break
+        row, column = np.unravel_index(table.argmin(), table.shape)
+        tuned = procedure._replace(lambda_=lambdas[row], max_radius=radii[column])
+    return tuned
 
-    generator = np.random.default_rng(SEED)
-    truths = [pilot.estimate / np.float32(sigma) for pilot in pilots]
-    samples = [truth + generator.standard_normal(truth.shape, np.float32) for truth in truths]
 
-    # Lambda is kept in units of the first sigma, so that the printed options repeat this run.
-    scaled = [round(procedure.lambda_ * factor * sigma, 2) for factor in LAMBDA_FACTORS]
-    lambdas = [procedure.lambda_, *(min(max(value, 0.1), 100) for value in scaled)]
+def _losses(
+    trials: list[Procedure], truths: list[Planes], settings: Settings, workers: Workers
+) -> NDArray[np.float64]:
+    """(trial, radius): the mean over the pieces and their resamplings."""
+    generator, loss, tables = np.random.default_rng(SEED), LOSSES[settings["loss"]], []
 
-    def losses(task: tuple[float, int]) -> list[float]:
-        lambda_, piece = task
-        states = procedure._replace(lambda_=lambda_ / sigma).iterate(samples[piece])
-        return [LOSSES[loss](state.estimate - truths[piece]) for state in states]
+    def losses(task: tuple[Procedure, tuple[Planes, Planes]]) -> list[float]:
+        trial, (truth, sample) = task
+        return [loss(state.estimate - truth) for state in trial.iterate(sample)]
 
-    table = np.array(workers.map(losses, itertools.product(lambdas, range(len(pieces)))))
-    table = table.reshape(len(lambdas), len(pieces), -1).mean(axis=1)
-    if table.min() >= (1 - LEAST_GAIN) * table[0, -1]:
-        return procedure
-    row, column = np.unravel_index(table.argmin(), table.shape)
-    return procedure._replace(lambda_=lambdas[row], max_radius=procedure.radii()[column])
+    for _ in range(settings["resamplings"]):
+        pairs = [(x, x + generator.standard_normal(x.shape, np.float32)) for x in truths]
+        tables.append(workers.map(losses, itertools.product(trials, pairs)))
+    return np.asarray(np.reshape(tables, (len(tables), len(trials), len(truths), -1)).mean((0, 2)))

@@ -15,12 +15,15 @@ TRIAL_RADII = {1: 32, 2: 6, 3: 2.5}
 # The most that the radii after the trial's gain: all of the variance left in flat regions.
 LATER_GAIN = 0.02
 # The pixel variant's decisions are abrupt, which makes the estimate of its risk less steady.
-DOUBT = {"patch": 0.3, "pixel": 4}
+DOUBT = {"patch": 0.3, "pixel": 4, "blur": 0.05}
 # Shading is a difference, this many pixels apart, that is neither leftover noise nor an edge.
 SHADING_LAG = 20
 EDGE_CONTRAST = 0.7
 # The share of such differences that a drawing stays under, even in its worst quarter.
 MOST_SHADING = 0.08
+# Where the signal has less than this share of the noise's variance, edges may be past finding. A
+# lambda that sees none is then tried too, up to these radii.
+FAINT, NO_EDGES, BLUR_RADII = 0.4, 100.0, {1: 108, 2: 10, 3: 7}
 # Each this many pieces make two batches.
 BATCHED = 12
 
@@ -46,13 +49,21 @@ def _risks(procedure: Procedure, probes: list[Probe], workers: Workers) -> dict[
 
 
 def _best_radius(
-    procedure: Procedure, probes: list[Probe], free_radius: bool, workers: Workers
+    procedure: Procedure,
+    probes: list[Probe],
+    free_radius: bool,
+    workers: Workers,
+    doubt: float | None = None,
 ) -> tuple[Procedure, float]:
     """The largest radius that is not measurably worse than a smaller one, and its risk."""
     risks = _risks(procedure, probes, workers)
-    bound = min(risks.values()) + DOUBT[procedure.variant] * uncertainty(probes)
+    bound = min(risks.values()) + (doubt or DOUBT[procedure.variant]) * uncertainty(probes)
     radius = max(radius for radius, risk in risks.items() if risk <= bound or not free_radius)
     return procedure._replace(max_radius=radius), risks[radius]
+
+
+def _signal_variance(probes: list[Probe]) -> float:
+    return max(float(np.var([probe.planes[0] for probe in probes])) - 1, 0)
 
 
 def _is_shaded(pixel: Procedure, probes: list[Probe], workers: Workers) -> bool:
@@ -72,20 +83,39 @@ def _is_shaded(pixel: Procedure, probes: list[Probe], workers: Workers) -> bool:
 
 
 def choose(
-    scene: Scene, candidates: list[Procedure], free_radius: bool, workers: Workers
+    scene: Scene, candidates: list[Procedure], free_radius: bool, may_blur: bool, workers: Workers
 ) -> Procedure:
     """`candidates` holds one variant, or the patch and then the pixel variant."""
     if len(candidates) == 1 and not free_radius:
         return candidates[0]
     probes = make_probes(scene)
+    faint = may_blur and _signal_variance(probes) < FAINT
+    if faint and len(scene.shape) == 3:
+        probes = make_probes(scene, enlargement=2)[:1]  # The usual pieces are too small to blur.
+    best, risk = _best_variant(candidates, probes, free_radius, workers)
+    if faint:
+        widest = BLUR_RADII[len(scene.shape)]
+        plain = candidates[0]._replace(lambda_=NO_EDGES, max_radius=widest)
+        blur, blur_risk = _best_radius(plain, probes, True, workers, DOUBT["blur"])
+        if blur_risk < risk - uncertainty(probes) / 4:
+            return blur
+    return best
+
+
+def _best_variant(
+    candidates: list[Procedure], probes: list[Probe], free_radius: bool, workers: Workers
+) -> tuple[Procedure, float]:
     first, first_risk = _best_radius(candidates[0], probes, free_radius, workers)
     if len(candidates) == 1:
-        return first
+        return first, first_risk
     widest, doubt = candidates[1], 2 * uncertainty(probes)
-    trial = widest._replace(max_radius=min(widest.max_radius, TRIAL_RADII[len(scene.shape)]))
+    trial = widest._replace(max_radius=min(widest.max_radius, TRIAL_RADII[len(widest.spacing)]))
     if min(_risks(trial, probes, workers).values()) > first_risk + LATER_GAIN + doubt:
-        return first
+        return first, first_risk
     pixel, pixel_risk = _best_radius(widest, probes, free_radius, workers)
+    # In a faint scene edges look like shading, so there the risk alone decides.
+    if pixel_risk < first_risk - doubt / 4 and _signal_variance(probes) < FAINT:
+        return pixel, pixel_risk
     if pixel_risk > first_risk + doubt or _is_shaded(widest, probes, workers):
-        return first
-    return pixel
+        return first, first_risk
+    return pixel, pixel_risk

@@ -77,7 +77,9 @@ def filter_for(procedure: Procedure, channels: int, workers: Workers) -> Filter:
 
 def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
     free_radius = settings["chooses_radius"] and not (settings["max_radius"] or settings["tune"])
-    procedure = choose(scene, candidates(scene, settings), free_radius, workers)
+    open_to = candidates(scene, settings)
+    may_blur = free_radius and len(open_to) > 1 and not settings["lambda_"]
+    procedure = choose(scene, open_to, free_radius, may_blur, workers)
     if settings["tune"]:
-        procedure = tune(scene, procedure, settings["loss"], workers)
+        procedure = tune(scene, procedure, settings, workers)
     return filter_for(procedure, scene.channels, workers)

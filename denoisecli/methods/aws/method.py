@@ -67,6 +67,14 @@ OPTIONS = (
     ),
     Option("tune", bool, "Choose lambda and the largest radius by the paper's bootstrap."),
     Option("loss", str, "The error that --tune minimises.", choices=tuple(LOSSES)),
+    Option("resamplings", int, "How many noisy copies --tune tries (M).", minimum=1, maximum=1000),
+    Option(
+        "iterations",
+        int,
+        "The most rounds of --tune, each of which resamples the result of the last.",
+        minimum=1,
+        maximum=20,
+    ),
 )
 
 PRESETS: dict[str, Settings] = {
@@ -81,6 +89,8 @@ PRESETS: dict[str, Settings] = {
         "spacing": None,
         "tune": False,
         "loss": "squared",
+        "resamplings": 1,
+        "iterations": 1,
         # The largest radius of each variant, in one, two and three dimensions.
         "radius_limits": {"pixel": (256, 20, 5), "patch": (55, 7, 3.5)},
         "chooses_radius": True,
@@ -102,7 +112,7 @@ def check(settings: Settings, named: Set[str]) -> None:
     if settings["variant"] == "pixel":
         refuse_unused(named, {"patch"}, "with --variant pixel")
     if not settings["tune"]:
-        refuse_unused(named, {"loss"}, "without --tune")
+        refuse_unused(named, {"loss", "resamplings", "iterations"}, "without --tune")
 
 
 def needs(settings: Settings) -> Needs:

@@ -81,6 +81,14 @@ class Comparison(NamedTuple):
         scale = math.sqrt(total) / (2 * sum(bell) - bell[0])
         return [scale * tap for tap in bell]
 
+    def odd_share(self) -> float:
+        """Of the kernel's weight, on the pixels an odd number of steps from its centre."""
+        taps = np.array(self.taps(1.0))
+        if self.nested:
+            return float(taps @ ((2 * np.arange(len(taps)) + 1) ** 2 // 2))
+        odd = 2 * taps[1::2].sum()
+        return float(2 * odd * (1 - odd))
+
     def tile_size(self) -> int:
         """Smaller for costly settings, so that no tile holds up Ctrl-C."""
         return 256 if self.search**2 * (self.patch + 20) < 20_000 else 128

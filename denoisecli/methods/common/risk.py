@@ -20,6 +20,7 @@ PIECES = {1: (4096, 4), 2: (48, 8), 3: (20, 4)}
 SHARE, MOST_PIECES = 0.02, 48
 # How many pieces are looked at for each one kept.
 SEARCHED = 8
+MOST_NUDGES = 16
 BLOCK = 4
 
 
@@ -49,9 +50,10 @@ def _coarse_contrast(pieces: Planes) -> Planes:
     return np.asarray(pieces.var(axis=spatial).sum(axis=1))
 
 
-def _pieces(scene: Scene) -> list[Planes]:
+def _pieces(scene: Scene, enlargement: int) -> list[Planes]:
     """Half are spread evenly; half are the busiest, so as to find a small subject."""
     size, least = PIECES[len(scene.shape)]
+    size *= enlargement
     share = int(SHARE * math.prod(scene.shape) / size ** len(scene.shape))
     count = max(least, min(share, MOST_PIECES))
     pieces = [scene.read(box) for box in sample_boxes(scene.shape, size, SEARCHED * count)]
@@ -60,10 +62,13 @@ def _pieces(scene: Scene) -> list[Planes]:
     return [pieces[index] for index in np.argsort(-busyness, kind="stable")[:count]]
 
 
-def make_probes(scene: Scene) -> list[Probe]:
+def make_probes(scene: Scene, enlargement: int = 1) -> list[Probe]:
     generator = np.random.default_rng(0)
-    probes = []
-    for planes in _pieces(scene):
+    probes, pieces = [], _pieces(scene, enlargement)
+    if len(scene.shape) == 1:
+        # On a short signal one nudge leaves the divergence too uncertain.
+        pieces *= min(-(-PIECES[1][0] // scene.shape[0]), MOST_NUDGES)
+    for planes in pieces:
         direction = np.where(generator.random(planes.shape) < 0.5, np.float32(1), np.float32(-1))
         nudged = np.add(planes, NUDGE * direction, dtype=np.float32)
         probes.append(Probe(planes, nudged, direction))
@@ -72,7 +77,8 @@ def make_probes(scene: Scene) -> list[Probe]:
 
 def uncertainty(probes: list[Probe]) -> float:
     """Roughly how far chance moves the difference between two filters' estimated risks."""
-    return 1 / math.sqrt(sum(probe.planes.size for probe in probes))
+    sizes = {id(probe.planes): probe.planes.size for probe in probes}
+    return 1 / math.sqrt(sum(sizes.values()))
 
 
 def filter_risk(ready: Filter, probe: Probe) -> float:

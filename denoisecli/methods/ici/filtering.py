@@ -10,6 +10,7 @@ from denoisecli.image.tiles import Filter, Filtered, Tile, read_tile, sample_box
 from denoisecli.kernels.ici import LARGEST_MEDIAN
 from denoisecli.methods.declaration import Settings
 from denoisecli.methods.ici import blocks, impulses
+from denoisecli.methods.ici.polynomials import TERMS, VALUE, Model, terms_up_to
 from denoisecli.methods.ici.rule import Rule
 from denoisecli.methods.ici.windows import window_series
 from denoisecli.runtime.simd import active_instruction_set
@@ -36,7 +37,7 @@ class Smoother(NamedTuple):
         first, choices = self._filter_channel(tile, 0)
         others = (self._filter_channel(tile, channel)[0] for channel in range(1, len(tile.planes)))
         planes = np.stack([first, *others])
-        return Filtered(planes, self._maps(choices, tile.core) if tile.wants_maps else {})
+        return Filtered(planes, self._maps(tile, choices) if tile.wants_maps else {})
 
     def plane(self, tile: Tile, channel: int) -> Planes:
         """What the rule works on."""
@@ -54,12 +55,16 @@ class Smoother(NamedTuple):
         choices = [self.rule.choose(ladder, self.gamma) for ladder in ladders]
         return self.rule.fuse(ladders, choices)[0][tile.core], choices
 
-    def _maps(self, choices: Sequence[Planes], core: Box) -> dict[str, Planes]:
+    def _maps(self, tile: Tile, choices: Sequence[Planes]) -> dict[str, Planes]:
         sides = np.array([window.side for window in self.rule.series[0]], np.float32)
-        sizes = [sides[chosen[core].astype(np.intp)] for chosen in choices]
+        sizes = [sides[chosen[tile.core].astype(np.intp)] for chosen in choices]
         maps = {"window_size": np.mean(sizes, axis=0)}
         if len(sizes) > 1:
             maps.update(zip(self.names, sizes, strict=True))
+        for name, powers in TERMS.items():
+            if powers in self.rule.model.terms and not self.mosaics:
+                found = self.rule.derivative(tile.planes[0], choices, powers)
+                maps[f"derivative_{name}"] = found[tile.core]
         return maps
 
 
@@ -86,6 +91,11 @@ def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
     return Filter(smoother._replace(gamma=gamma).run, margin, mirror, tile_size, chosen=chosen)
 
 
+def model_of(settings: Settings) -> Model:
+    named = settings["terms"] and (VALUE, *(TERMS[name] for name in sorted({*settings["terms"]})))
+    return Model(named or terms_up_to(settings["order"]), settings["weights"])
+
+
 def _make_smoother(scene: Scene, settings: Settings) -> Smoother:
     instruction_set = active_instruction_set()
     named_series = window_series(settings["window"], settings["sizes"])
@@ -94,7 +104,7 @@ def _make_smoother(scene: Scene, settings: Settings) -> Smoother:
     rule = Rule(
         series,
         estimator,
-        settings["order"],
+        model_of(settings),
         settings["threshold"],
         settings["size_filter"],
         instruction_set,

@@ -4,10 +4,12 @@ of confidence intervals (ICI) rule"."""
 from collections.abc import Set
 
 from denoisecli.errors import UsageError
-from denoisecli.methods.declaration import Method, Needs, Settings, refuse_unused
+from denoisecli.methods.declaration import FILL_OPTION, Method, Needs, Settings, refuse_unused
+from denoisecli.methods.ici.filling import filler
 from denoisecli.methods.ici.filtering import LARGEST_SIZE, largest_size, paper_sigma, prepare
 from denoisecli.methods.ici.impulses import sigma_among_impulses
-from denoisecli.methods.ici.windows import QUADRANTS, window_series
+from denoisecli.methods.ici.polynomials import TERMS
+from denoisecli.methods.ici.windows import QUADRANTS, WEIGHTINGS, window_series
 from denoisecli.methods.options import Option
 
 OPTIONS = (
@@ -34,6 +36,20 @@ OPTIONS = (
         many=True,
     ),
     Option("order", int, "The degree of the local polynomial.", choices=(0, 1, 2)),
+    Option(
+        "terms",
+        str,
+        "The polynomial's terms after the constant, in place of all those up to --order. "
+        "x runs across and y down.",
+        choices=tuple(TERMS),
+        many=True,
+    ),
+    Option(
+        "weights",
+        str,
+        "How the pixels of a window count in the polynomial's fit, by their distance.",
+        choices=tuple(WEIGHTINGS),
+    ),
     Option(
         "gamma",
         float,
@@ -75,6 +91,7 @@ OPTIONS = (
         maximum=5,
     ),
     Option("wiener", bool, "Filter the windows again, with Wiener gains from the first result."),
+    FILL_OPTION,
 )
 
 PRESETS: dict[str, Settings] = {
@@ -83,6 +100,9 @@ PRESETS: dict[str, Settings] = {
         "window": "quadrants",
         "sizes": None,
         "order": 0,
+        "terms": None,
+        "weights": "rectangular",
+        "fill": False,
         "gamma": None,
         "cross_validate": None,
         "size_filter": None,
@@ -118,6 +138,9 @@ PRESETS: dict[str, Settings] = {
 }
 
 
+_OF_THE_FIT = {"order", "terms", "weights"}
+
+
 def needs(settings: Settings) -> Needs:
     if settings["filter"] == "median":
         # Rotating the colours would spread each impulse over all three.
@@ -132,11 +155,15 @@ def check(settings: Settings, named: Set[str]) -> None:
     if kind != "dct":
         refuse_unused(named, {"selector", "threshold", "taper", "wiener"}, f"with --filter {kind}")
     if kind == "median":
-        refuse_unused(named, {"order"}, "with --filter median")
+        refuse_unused(named, _OF_THE_FIT, "with --filter median")
     if settings["selector"] == "dct":
-        refuse_unused(named, {"order"}, "with --selector dct")
+        refuse_unused(named, _OF_THE_FIT, "with --selector dct")
     if "gamma" in named and settings["cross_validate"]:
         refuse_unused(named, {"cross_validate"}, "with --gamma")
+    if terms := settings["terms"]:
+        refuse_unused(named, {"order"}, "with --terms")
+        for missing in sorted({*"".join(terms)} - {*terms}):
+            raise UsageError(f"--terms needs {missing} too, since a higher term has it")
     if sizes is None:
         return
     if max(sizes) > (limit := largest_size(settings)):
@@ -144,7 +171,7 @@ def check(settings: Settings, named: Set[str]) -> None:
         raise UsageError(f"--sizes must be at most {limit} with {cause}")
     if all(len(windows) == 1 for windows in window_series(settings["window"], sizes).values()):
         choosing = {"gamma", "cross_validate", "size_filter", "selector"}
-        refuse_unused(named, choosing | ({"order"} if kind == "dct" else set()), "with one size")
+        refuse_unused(named, choosing | (_OF_THE_FIT if kind == "dct" else set()), "with one size")
 
 
 METHOD = Method(
@@ -161,7 +188,13 @@ METHOD = Method(
     maps={
         "window_size": "The side of the first channel's chosen window; for quadrants, their mean.",
         **{name: f"The side of the {name.replace('_', ' ')} quadrant." for name in QUADRANTS},
+        **{
+            f"derivative_{name}": f"The derivative by {name}, in sigmas and pixels, if --filter "
+            "lpa has that term."
+            for name in TERMS
+        },
     },
+    filler=filler,
     needs=needs,
     check=check,
 )

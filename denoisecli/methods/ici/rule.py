@@ -7,7 +7,8 @@ import numpy as np
 
 from denoisecli.image.scene import Box, Planes
 from denoisecli.kernels import ici as kernel
-from denoisecli.methods.ici import medians, polynomials
+from denoisecli.methods.ici import medians
+from denoisecli.methods.ici.polynomials import VALUE, Model, Powers
 from denoisecli.methods.ici.windows import Window
 
 _GUARD = 2.0
@@ -21,13 +22,15 @@ class Ladder(NamedTuple):
     variances: Planes
     width: int
     """Without the padding."""
+    own_weights: Planes | None = None
+    """Of the pixel in its estimate, where that is not the variance."""
 
 
 class Rule(NamedTuple):
     series: Sequence[Sequence[Window]]
     estimator: str
     """"lpa", "dct" or "median"."""
-    order: int
+    model: Model
     threshold: float
     size_filter: str
     instruction_set: int
@@ -39,8 +42,7 @@ class Rule(NamedTuple):
     @property
     def reach(self) -> int:
         """How far from a pixel its choices look."""
-        window = self.series[0][-1]
-        return max(window.up, window.side - 1 - window.up) + (self.size_filter != "none")
+        return self.series[0][-1].reach + (self.size_filter != "none")
 
     def ladders(self, plane: Planes) -> Iterable[Ladder]:
         """One for each series, made as it is needed."""
@@ -51,7 +53,11 @@ class Rule(NamedTuple):
             estimates, variances = np.empty(shape, np.float32)
             for index, window in enumerate(windows):
                 self._estimate(framed, width, window, estimates[index], variances[index])
-            yield Ladder(estimates, variances, width)
+            if self.model.weighting == "rectangular":
+                yield Ladder(estimates, variances, width)
+            else:
+                true = np.array([self.model.variances(height, width, x, VALUE) for x in windows])
+                yield Ladder(estimates, true, width, own_weights=variances)
 
     def choose(self, ladder: Ladder, gamma: float) -> Planes:
         """The index of each pixel's window, as (y, padded x)."""
@@ -73,8 +79,25 @@ class Rule(NamedTuple):
                 ladder.estimates, ladder.variances, chosen, sums, weights, self.instruction_set
             )
         width = ladders[0].width
-        # In each window the pixel's own weight equals the variance.
-        return (sums / weights)[:, :width], len(ladders) / weights[:, :width]
+        if ladders[0].own_weights is None:
+            return (sums / weights)[:, :width], len(ladders) / weights[:, :width]
+        own = [
+            Ladder(x.own_weights, x.variances, width) for x in ladders if x.own_weights is not None
+        ]
+        return (sums / weights)[:, :width], self.fuse(own, choices)[0]
+
+    def derivative(self, plane: Planes, choices: Sequence[Planes], powers: Powers) -> Planes:
+        """(6) on the chosen windows, fused as the values are. 0 where none is large enough."""
+        framed, width = kernel.frame(plane, self.reach), plane.shape[1]
+        sums, weights, found, unused = np.zeros((4, *choices[0].shape), np.float32)
+        for windows, chosen in zip(self.series, choices, strict=True):
+            for index, window in enumerate(windows):
+                self.model.fit(framed, width, window, found, unused, self.instruction_set, powers)
+                variances = self.model.variances(len(plane), width, window, powers)
+                weight = (chosen == index) / np.where(variances > 0, variances, np.inf)
+                sums += weight * found
+                weights += weight
+        return np.asarray(sums / np.where(weights > 0, weights, np.inf))[:, :width]
 
     def cross_validate(self, plane: Planes, core: Box, gammas: Sequence[float]) -> Planes:
         """(gamma, 2): the sum of squared leave-one-out residuals in `core`, and their number."""
@@ -92,9 +115,7 @@ class Rule(NamedTuple):
         self, framed: Planes, width: int, window: Window, estimates: Planes, variances: Planes
     ) -> None:
         if self.estimator == "lpa":
-            polynomials.fit(
-                framed, width, window, self.order, estimates, variances, self.instruction_set
-            )
+            self.model.fit(framed, width, window, estimates, variances, self.instruction_set)
         elif self.estimator == "median":
             medians.take_medians(framed, window, estimates, self.instruction_set)
             variances.fill(medians.median_variance(window))

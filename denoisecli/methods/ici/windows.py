@@ -1,9 +1,18 @@
 """Square windows, placed around the pixel that they serve."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 QUADRANTS = ("upper_right", "upper_left", "lower_left", "lower_right")
+WEIGHTINGS: dict[str, Callable[[Any], Any]] = {
+    "rectangular": np.ones_like,
+    "triangular": lambda distance: 1 - distance,
+    "quadratic": lambda distance: (1 - distance) ** 2,
+    "epanechnikov": lambda distance: 1 - distance**2,
+}
 
 
 class Window(NamedTuple):
@@ -11,6 +20,16 @@ class Window(NamedTuple):
     up: int
     """How many rows lie above the pixel."""
     left: int
+
+    @property
+    def reach(self) -> int:
+        return max(self.up, self.side - 1 - self.up)
+
+
+def profile(side: int, before: int, weighting: str) -> NDArray[np.float64]:
+    """The weights along one axis, which reach 0 a pixel beyond the window's far end."""
+    distances = np.abs(np.arange(-before, side - before))
+    return np.asarray(WEIGHTINGS[weighting](distances / (distances.max() + 1)), np.float64)
 
 
 def window_series(shape: str, sizes: Iterable[int]) -> dict[str, list[Window]]:

@@ -2,8 +2,10 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denoisecli.image.scene import Planes, Scene
 from denoisecli.image.tiles import Filter, Filtered, Tile
@@ -37,6 +39,7 @@ def optimal_average(
     comparison: Comparison,
     noise_floor: float = NOISE_FLOOR,
     gain: float = 1.0,
+    even_only: bool = False,
 ) -> Planes:
     """Fill `result` from the centre of `values`, and return the bandwidth and the variance.
 
@@ -55,20 +58,36 @@ def optimal_average(
         comparison.nested,
         comparison.reach,
         noise_floor,
+        even_only,
         instruction_set,
     )
     return maps
 
 
+def split_average(guide: Planes, values: Planes, result: Planes, comparison: Comparison) -> Planes:
+    """(27) to (29): the mean is over the pixel's own colour of a chequerboard, and its weights come
+    from the other colour alone, which is all that is left in each guide."""
+    black = np.indices(guide.shape[1:]).sum(0) % 2 == 1
+    gain, other = 1 / comparison.odd_share(), np.empty_like(result)
+    maps, others = (
+        optimal_average(guide * seen, values, target, comparison, gain=gain, even_only=True)
+        for seen, target in ((black, result), (~black, other))
+    )
+    on_black = centre(black[None], result)
+    np.copyto(result, other, where=on_black)
+    return np.where(on_black, others, maps)
+
+
 def first_pass(
-    planes: Planes, comparison: Comparison, chroma_comparison: Comparison
+    planes: Planes, comparison: Comparison, chroma_comparison: Comparison, split: bool
 ) -> tuple[Planes, Planes]:
     """The published filter. The maps are those of luminance."""
     result = empty_core(planes, comparison.margin)
     main, *others = channel_groups(len(planes))
-    maps = optimal_average(planes[main], planes[main], result[main], comparison)
+    average = split_average if split else optimal_average
+    maps = average(planes[main], planes[main], result[main], comparison)
     for group in others:
-        optimal_average(planes[group], planes[group], result[group], chroma_comparison)
+        average(planes[group], planes[group], result[group], chroma_comparison)
     return result, maps
 
 
@@ -84,18 +103,20 @@ def second_pass(planes: Planes, pilot: Planes, comparison: Comparison) -> Planes
     return result
 
 
-def centre(planes: Planes, like: Planes) -> Planes:
+def centre(planes: NDArray[Any], like: Planes) -> NDArray[Any]:
     margin = (planes.shape[1] - like.shape[1]) // 2
     return planes[:, margin : margin + like.shape[1], margin : margin + like.shape[2]]
 
 
-def filter_tile(comparison: Comparison, refinement: Comparison | None, tile: Tile) -> Filtered:
+def filter_tile(
+    comparison: Comparison, refinement: Comparison | None, split: bool, tile: Tile
+) -> Filtered:
     if refinement is None:
-        result, maps = first_pass(tile.planes, comparison, comparison)
+        result, maps = first_pass(tile.planes, comparison, comparison, split)
     else:
         # The second pass smooths colour so well that a rough first result will do.
         rough = Comparison(min(comparison.patch, 7), max(comparison.search - 4, 3))
-        pilot, maps = first_pass(tile.planes, comparison, rough)
+        pilot, maps = first_pass(tile.planes, comparison, rough, split)
         result = second_pass(tile.planes, pilot, refinement)
     if not tile.wants_maps:
         return Filtered(result)
@@ -113,5 +134,5 @@ def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
     comparison = Comparison.from_settings(settings)
     refinement = refinement_for(comparison) if settings["refine"] else None
     margin = comparison.margin + (refinement.margin if refinement else 0)
-    run = partial(filter_tile, comparison, refinement)
+    run = partial(filter_tile, comparison, refinement, settings["split"])
     return Filter(run, margin, tile_size=comparison.tile_size())

@@ -22,6 +22,12 @@ def radii_for(settings: Settings) -> tuple[int, ...]:
     return (*(radius for radius in smaller if radius < largest), largest)
 
 
+def family_for(settings: Settings) -> Family:
+    return build_family(
+        radii_for(settings), settings["directions"], settings["overlap"], settings["dense"]
+    )
+
+
 def critical_value(threshold: float, channels: int) -> float:
     """The sum of squares over the channels that noise exceeds as seldom as |T| exceeds t*."""
     return chi_square.critical_value(chi_square.tail(threshold**2, 1), channels)
@@ -34,9 +40,7 @@ def tile_size_for(family: Family, channels: int) -> int:
 
 
 def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
-    family = build_family(
-        radii_for(settings), settings["directions"], settings["overlap"], settings["dense"]
-    )
+    family = family_for(settings)
     critical = critical_value(settings["threshold"], scene.channels)
     instruction_set = simd.active_instruction_set()
 

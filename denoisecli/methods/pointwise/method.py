@@ -3,8 +3,9 @@
 from collections.abc import Set
 
 from denoisecli.errors import UsageError
-from denoisecli.methods.declaration import Method, Settings, refuse_unused
+from denoisecli.methods.declaration import FILL_OPTION, Method, Settings, refuse_unused
 from denoisecli.methods.options import Option
+from denoisecli.methods.pointwise.filling import filler
 from denoisecli.methods.pointwise.filtering import prepare
 
 
@@ -64,6 +65,7 @@ METHOD = Method(
             minimum=0.5,
             maximum=10,
         ),
+        FILL_OPTION,
     ),
     presets={
         "default": {
@@ -72,6 +74,7 @@ METHOD = Method(
             "directions": 2,
             "overlap": 1,
             "threshold": 3.0,
+            "fill": False,
         },
         "fast": {"max_radius": 5, "directions": 1},
         "best": {"max_radius": 12, "directions": 3},
@@ -79,5 +82,6 @@ METHOD = Method(
     },
     prepare=prepare,
     maps={"size": "The number of pixels in the chosen window"},
+    filler=filler,
     check=check,
 )

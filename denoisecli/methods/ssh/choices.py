@@ -48,9 +48,8 @@ class Sample:
         tiles = workers.map(lambda box: read_tile(scene, box, _MARGIN, mirror=True), boxes)
         scans = workers.map(lambda tile: finder.scan(tile, 3 * RADIUS), tiles)
         statistics = np.concatenate(list(map(_statistics_in_core, tiles, scans)))
-        self.threshold = holm_threshold(
-            statistics, finder.scanner.window_count(), scene.channels, alpha
-        )
+        tests = finder.scanner.window_count()
+        self.threshold = holm_threshold(statistics, tests, scene.channels, alpha)
         finder = finder._replace(threshold=self.threshold, solver="relaxation")
         edges = workers.map(lambda pair: finder.cover(*pair), zip(tiles, scans, strict=True))
         self._parts = list(zip(tiles, edges, strict=True))

@@ -7,14 +7,20 @@ from denoisecli.image.tiles import Filter
 from denoisecli.methods.declaration import Settings
 from denoisecli.methods.ssh.choices import LAMBDAS, Sample
 from denoisecli.methods.ssh.layers import EdgeFinder, Layers
+from denoisecli.methods.ssh.shapes import shapes_for
 from denoisecli.methods.ssh.templates import Scanner
+from denoisecli.runtime.simd import active_instruction_set
 from denoisecli.runtime.workers import Workers
 
 
 def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
-    finder = EdgeFinder(Scanner(scene, settings), settings["solver"])
+    kind = (settings[name] for name in ("template", "tau", "directions"))
+    shapes = shapes_for(*kind, scene.counts, active_instruction_set())
+    finder = EdgeFinder(Scanner(scene, settings), shapes, settings["solver"])
     sample = Sample(scene, finder, settings["alpha"], workers)
-    detail, chosen = settings["detail"], {}
+    detail, residual, chosen = settings["detail"], settings["residual"], {}
+    if residual is None:
+        residual = not detail or settings["residual_lambda"] is not None
 
     def per_channel(name: str, choose: Callable[[int], float]) -> Sequence[float]:
         given = settings[name]
@@ -34,7 +40,7 @@ def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
     layers = Layers(
         finder._replace(threshold=sample.threshold),
         lambdas,
-        per_channel("residual_lambda", residual_lambda) if settings["residual"] else (),
+        per_channel("residual_lambda", residual_lambda) if residual else (),
         settings["orientations"] if detail else 0,
         scene.counts,
     )

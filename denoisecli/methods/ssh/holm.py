@@ -11,6 +11,8 @@ def holm_threshold(statistics: Planes, tests: int, freedom: int, alpha: float) -
 
     Each rejection eases the test for the rest, until no more follow.
     """
+    if not alpha:
+        return np.inf
     rejected = 0.0
     while True:
         threshold = critical_value(alpha / max(tests - rejected, 1), freedom)

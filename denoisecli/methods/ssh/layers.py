@@ -8,6 +8,7 @@ import numpy as np
 from denoisecli.image.scene import Planes
 from denoisecli.image.tiles import Filtered, Tile
 from denoisecli.methods.ssh import detail, partition, spline
+from denoisecli.methods.ssh.shapes import Shapes
 from denoisecli.methods.ssh.templates import RADIUS, Scanner, Windows
 
 
@@ -20,6 +21,7 @@ class Edges(NamedTuple):
 
 class EdgeFinder(NamedTuple):
     scanner: Scanner
+    shapes: Shapes
     solver: str
     threshold: float = np.inf
 
@@ -42,9 +44,26 @@ class EdgeFinder(NamedTuple):
 
     def cover(self, tile: Tile, scanned: Windows) -> Edges:
         scanner = self.scanner
-        windows = scanned.where(scanned.statistics > self.threshold)
+        windows = self.shapes.fit(tile.planes, scanned.where(scanned.statistics > self.threshold))
         alphas = partition.window_scales(windows.corners, scanner.rho, scanner.stride, self.solver)
-        return Edges(windows, *scanner.paint(windows, alphas, tile.planes.shape))
+        # The edge layer (3.8), and the cover P_e.
+        layer, cover = np.zeros_like(tile.planes), np.zeros_like(tile.planes[0])
+        self.shapes.templates.paint(
+            windows.corners, windows.models, windows.parameters, alphas, layer, cover
+        )
+        # The weights bound the cover only at the centres.
+        excess = np.maximum(cover, 1)
+        layer /= excess
+        cover /= excess
+        return Edges(windows, layer, cover)
+
+    def lines(self, edges: Edges) -> Planes:
+        """The cover along each edge, where it exceeds 0.8."""
+        windows, taps = np.nonzero(np.abs(self.shapes.distances[edges.windows.models]) <= 0.5)
+        y, x = edges.windows.corners[windows].T + np.divmod(taps, 2 * RADIUS + 1)
+        lines = np.zeros_like(edges.cover)
+        lines[y, x] = edges.cover[y, x] * (edges.cover[y, x] > 0.8)
+        return lines
 
 
 class Layers(NamedTuple):
@@ -82,7 +101,7 @@ class Layers(NamedTuple):
             return Filtered(planes)
         edge_layer = edges.layer[0][tile.core]
         maps = {
-            "edge_lines": self.finder.scanner.lines(edges.windows, edges.cover)[tile.core],
+            "edge_lines": self.finder.lines(edges)[tile.core],
             "edge_layer": edge_layer,
             "smooth_layer": planes[0] - edge_layer,
         }

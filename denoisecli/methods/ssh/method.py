@@ -12,12 +12,18 @@ OPTIONS = (
     Option(
         "alpha",
         float,
-        "The chance of finding any edge in an image that has none.",
-        minimum=1e-12,
+        "The chance of finding any edge in an image that has none. 0 leaves out the edge stage.",
+        minimum=0,
         maximum=1,
     ),
     Option("stride", int, "The distance between the windows tested.", minimum=1, maximum=4),
     Option("directions", int, "How many edge directions are tried.", minimum=2, maximum=90),
+    Option(
+        "template",
+        str,
+        "What is fitted at an edge: a step or thin line, or the paper's crease.",
+        choices=("step", "crease"),
+    ),
     Option("tau", float, "The spread of the weights in a window.", minimum=3, maximum=100),
     Option("border_edges", bool, "Count the image's border as an edge."),
     Option(
@@ -36,7 +42,12 @@ OPTIONS = (
         maximum=10000,
         many=True,
     ),
-    Option("residual", bool, "Pass a second spline over what the templates leave at the edges."),
+    Option(
+        "residual",
+        bool,
+        "Pass a second spline over what the templates leave at the edges: the default with "
+        "--no-detail.",
+    ),
     Option(
         "residual_lambda",
         float,
@@ -59,24 +70,32 @@ PRESETS: dict[str, Settings] = {
     "default": {
         "alpha": 0.01,
         "stride": 3,
-        "directions": 12,
+        "directions": 16,
+        "template": "step",
         "tau": 5.0,
         "border_edges": False,
         "solver": "relaxation",
         "lambda_": None,
-        "residual": True,
+        "residual": None,
         "residual_lambda": None,
         "detail": True,
         "orientations": 4,
     },
-    "fast": {"directions": 6, "residual": False, "orientations": 1},
-    "best": {"directions": 24, "residual": False, "orientations": 6},
-    "paper": {"published": True, "solver": "programme", "residual": False, "detail": False},
+    "fast": {"directions": 8, "residual": False, "orientations": 1},
+    "best": {"directions": 32, "orientations": 6},
+    "paper": {
+        "published": True,
+        "directions": 12,
+        "template": "crease",
+        "solver": "programme",
+        "residual": False,
+        "detail": False,
+    },
 }
 
 
 def check(settings: Settings, named: Set[str]) -> None:
-    if not settings["residual"]:
+    if settings["residual"] is False:
         refuse_unused(named, {"residual_lambda"}, "without --residual")
     if not settings["detail"]:
         refuse_unused(named, {"orientations"}, "without --detail")

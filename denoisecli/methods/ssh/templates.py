@@ -14,6 +14,9 @@ from denoisecli.runtime.simd import active_instruction_set
 
 RADIUS = kernel.SIDE // 2
 _FIRST_CENTRE = 5
+_Y, _X = np.indices((kernel.SIDE, kernel.SIDE)).reshape(2, -1) - RADIUS
+
+Table = NDArray[np.float64]
 
 
 class Windows(NamedTuple):
@@ -40,21 +43,40 @@ def support_function(tau: float) -> NDArray[np.float64]:
     return rho
 
 
+def window_weights(tau: float) -> Table:
+    rho = support_function(tau).ravel()
+    return np.asarray(rho / rho.sum())
+
+
+def distances_across(directions: int) -> Table:
+    """(direction, tap): from a line through the centre."""
+    angles = np.pi * np.arange(directions) / directions
+    return np.asarray(np.outer(np.cos(angles), _X) + np.outer(np.sin(angles), _Y))
+
+
+def normalised(features: Table, weights: Table) -> Table:
+    """With a weighted mean of 0 and variance of 1, along the last axis."""
+    features = features - (features * weights).sum(-1, keepdims=True)
+    return np.asarray(features / np.sqrt((features**2 * weights).sum(-1, keepdims=True)))
+
+
+def crease_features(distances: Table, weights: Table) -> Table:
+    """(model, 2, tap): for a plain slope, and then for a crease in each direction."""
+    return normalised(np.array([(_X, _Y), *((x, np.abs(x)) for x in distances)]), weights)
+
+
 class Scanner:
-    """Fits templates on a lattice of windows that is fixed to the image, whatever the tile."""
+    """Tests for an edge on a lattice of windows that is fixed to the image, whatever the tile."""
 
     def __init__(self, scene: Scene, settings: Settings) -> None:
         self.shape = scene.shape
         self.stride: int = settings["stride"]
         self.rho = support_function(settings["tau"])
         self._border_edges = settings["border_edges"]
-        weights = (self.rho / self.rho.sum()).ravel()
-        y, x = np.indices(self.rho.shape).reshape(2, -1) - RADIUS
-        angles = np.pi * np.arange(settings["directions"]) / settings["directions"]
-        self._distances = np.outer(np.cos(angles), x) + np.outer(np.sin(angles), y)
-        features = np.array([(x, y), *((across, np.abs(across)) for across in self._distances)])
-        features -= (features * weights).sum(axis=2, keepdims=True)
-        features /= np.sqrt((features**2 * weights).sum(axis=2, keepdims=True))
+        weights, directions = window_weights(settings["tau"]), settings["directions"]
+        if settings["template"] == "step":
+            directions = max(directions // 2, 2)  # Enough to tell whether there is an edge.
+        features = crease_features(distances_across(directions), weights)
         self._templates = kernel.Templates(
             weights.astype(np.float32),
             features.astype(np.float32),
@@ -85,26 +107,6 @@ class Scanner:
             to_border = np.minimum(centres, np.subtract(self.shape, 1) - centres).min(axis=1)
             statistics[to_border <= _FIRST_CENTRE] = np.inf
         return Windows(corners, statistics, models, parameters)
-
-    def paint(
-        self, edges: Windows, alphas: Planes, shape: tuple[int, ...]
-    ) -> tuple[Planes, Planes]:
-        """The edge layer (3.8), as (channel, y, x), and the cover P_e."""
-        layer, cover = np.zeros(shape, np.float32), np.zeros(shape[1:], np.float32)
-        self._templates.paint(edges.corners, edges.models, edges.parameters, alphas, layer, cover)
-        # The weights bound the cover only at the centres.
-        excess = np.maximum(cover, 1)
-        layer /= excess
-        cover /= excess
-        return layer, cover
-
-    def lines(self, edges: Windows, cover: Planes) -> Planes:
-        """The cover along each crease, where it exceeds 0.8."""
-        windows, taps = np.nonzero(np.abs(self._distances[edges.models - 1]) <= 0.5)
-        y, x = edges.corners[windows].T + np.divmod(taps, kernel.SIDE)
-        lines = np.zeros_like(cover)
-        lines[y, x] = cover[y, x] * (cover[y, x] > 0.8)
-        return lines
 
     def _repeats(self, centres: NDArray[np.intp], length: int) -> NDArray[np.float64]:
         """How much a statistic is inflated by mirroring, which shows a window some pixels twice."""

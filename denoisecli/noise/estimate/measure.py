@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.image.picture import Picture
+from denoisecli.image.resample import fill_holes
 from denoisecli.image.scene import Box, Pixels, Planes
 from denoisecli.image.tiles import sample_boxes
 from denoisecli.image.view import PlaneView
@@ -32,6 +33,8 @@ LEAST_SIGMA = 1e-6
 """In a plane's units: float32 cannot tell less from none."""
 ESTIMATOR_PIXELS, ESTIMATOR_TRIES = 2**18, 8
 """A paper's estimator sees as much as the paper's own images hold, from one of a few places."""
+FEW_HOLES = 0.05
+"""Such a share, once filled in, hardly moves an estimator's median."""
 MOST_MISFIT = 0.3
 """An exact law holds if it lies this near the cells' likely ranges: RMS, in log variance."""
 CLIPPED_CELL = 0.02
@@ -126,12 +129,14 @@ def measure_with(picture: Picture, estimator: Estimator) -> Measured:
         for index, plane in enumerate(view._replace(picture=region).read_with_holes(box)):
             if sigmas[index]:
                 continue
-            if math.isnan(plane.min()):
+            if np.isnan(plane).mean() > FEW_HOLES:
                 # A method's estimator knows nothing of holes, and would take any filling as smooth.
                 sigmas[index] = measure_exact(
                     patches[index], noisy_blocks(patches[index]), ["white"]
                 ).sigma
             else:
+                if math.isnan(plane.min()):
+                    fill_holes(plane)
                 sigmas[index] = float(estimator(plane))
         if all(sigmas):
             break
