@@ -13,6 +13,7 @@ from denoisecli.kernels.noise import transform_blocks
 from denoisecli.noise.estimate.survey import BLOCK, CELL, OVERHANG, SCALES, STEP, Survey, survey
 from training import instruments
 from training.instruments import Shot
+from training.lookalikes import lookalike_shot
 from training.scenes import between, blur, scene
 
 CELLS = 7
@@ -40,8 +41,8 @@ class Example(NamedTuple):
     """1 for each channel that is there."""
 
 
-def shoot(random: Generator) -> tuple[Shot, float]:
-    """A picture as it would be stored, and the step between its values."""
+def _any_shot(random: Generator) -> tuple[Shot, bool]:
+    """The picture, and whether a camera took it."""
     instrument = random.choice(list(INSTRUMENTS), p=list(INSTRUMENTS.values()))
     zoom = random.choice([2, 2, 1.5, 3]) if instrument and random.random() < 0.1 else 1
     side = 2 * round((SIDE + BLOCK) / zoom / 2 + 0.5)
@@ -64,7 +65,13 @@ def shoot(random: Generator) -> tuple[Shot, float]:
         shot = shot._replace(independent=False).both(
             lambda picture: np.atleast_3d(cv2.resize(picture, None, None, zoom, zoom, int(how)))
         )
-    shot, quantum = _stored(random, shot, instrument is instruments.camera)
+    return shot, instrument is instruments.camera
+
+
+def shoot(random: Generator, lookalike: bool) -> tuple[Shot, float]:
+    """A picture as it would be stored, and the step between its values."""
+    taken = lookalike_shot(random, SIDE + BLOCK) if lookalike else _any_shot(random)
+    shot, quantum = _stored(random, *taken)
     top, left = random.integers(BLOCK, size=2)
     return shot.both(lambda picture: picture[top : top + SIDE, left : left + SIDE]), quantum
 
@@ -104,9 +111,9 @@ def _energies(planes: Image) -> Image:
     return transform_blocks(planes, corners).reshape(len(planes), count, count, -1) ** 2
 
 
-def make_example(seed: int) -> Example | None:
+def make_example(seed: int, lookalike: bool = False) -> Example | None:
     """None if there is too little in the picture to measure."""
-    shot, quantum = shoot(np.random.default_rng(seed))
+    shot, quantum = shoot(np.random.default_rng([seed, 1] if lookalike else seed), lookalike)
     stored = np.moveaxis(shot.noisy, -1, 0).copy()
     at_limits = np.array([(stored == limit).any(0) for limit in (stored.min(), stored.max())])
     surveyed = survey(_planes(shot.noisy), at_limits, quantum)

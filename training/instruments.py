@@ -82,11 +82,15 @@ def grain(random: Generator, scene: Image) -> Shot:
     return Shot(scene + between(random, 2, 30) / 255 * noise, scene, independent)
 
 
-def camera(random: Generator, scene: Image) -> Shot:
-    """A Bayer sensor and the processing after it, with or without noise reduction of its own."""
+def camera(random: Generator, scene: Image, sharp: bool = False) -> Shot:
+    """A Bayer sensor and the processing after it, with or without noise reduction of its own.
+
+    A `sharp` one has a fine lens and good light, so that detail aliases into false colour.
+    """
     processed = random.random() < 0.55
     exposure = between(random, 0.01, 1) if random.random() < (0.35 if processed else 0.75) else 1
-    scene = blur(scene, random.uniform(0.4, 1.2))
+    exposure **= 0.3 if sharp else 1
+    scene = blur(scene, random.uniform(0.1, 0.8) if sharp else random.uniform(0.4, 1.2))
     gains = np.array([random.uniform(1.3, 2.5), 1, random.uniform(1.3, 2.5)], np.float32)
     saturation = np.float32(random.uniform(1.1, 2))
     mixing = saturation * np.eye(3) + (1 - saturation) * random.dirichlet([3, 6, 2], 3)
@@ -94,7 +98,7 @@ def camera(random: Generator, scene: Image) -> Shot:
     mosaic = light[..., 1].copy()
     mosaic[::2, ::2], mosaic[1::2, 1::2] = light[::2, ::2, 0], light[1::2, 1::2, 2]
     gain = between(random, 1e-4, 6e-3) if processed else between(random, 3e-4, 4e-2)
-    gain *= exposure**0.5
+    gain *= exposure**0.5 * (between(random, 0.04, 0.7) if sharp else 1)
     variance = gain * mosaic + (gain * between(random, 0.5, 5)) ** 2
     noise = np.sqrt(variance) * normal(random, *mosaic.shape)
     develop = _developer(random, gains, mixing, processed)

@@ -43,10 +43,10 @@ def _pictures() -> list[Image]:
     return [np.array(Pillow.open(path).convert("RGB")) for path in paths]
 
 
-def photograph(random: Generator, side: int, native: bool = False) -> Image:
+def photograph(random: Generator, side: int, native: bool = False, most_zoom: float = 5) -> Image:
     """Reducing a picture hides its own grain; enlarging it is as soft as a modern sensor's."""
     picture = _pictures()[random.integers(len(_pictures()))]
-    zoom = 1 if native else between(random, 0.45, 5)
+    zoom = 1 if native else between(random, 0.45, most_zoom)
     taken = min(round(side / zoom), *picture.shape[:2])
     top, left = (random.integers(length - taken + 1) for length in picture.shape[:2])
     crop = picture[top : top + taken, left : left + taken].astype(np.float32) / 255

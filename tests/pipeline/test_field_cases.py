@@ -1,5 +1,7 @@
 """Content that other tools take for noise, and noise that they take for content. No options."""
 
+from functools import partial
+
 import imageio.v3 as iio
 import numpy as np
 import pytest
@@ -93,3 +95,11 @@ def test_repeated_pixels_stay_repeated(factors):
 def test_flat_margins_are_not_repeats():
     framed = np.pad(add_noise(photograph(), 10), 50)
     assert not find_repeats(Picture(framed[..., None])).sources
+
+
+@pytest.mark.parametrize("name", ["kodak/kodim01.png", "kodak_more/kodim13.png"])
+@pytest.mark.parametrize(("lens", "photons", "least"), [(0, 2000, -0.2), (0.7, 250, 2)])
+def test_dense_texture_is_not_taken_for_a_cameras_noise(data, name, lens, photons, least):
+    scene = field_cases.busiest_part(iio.imread(data / name))
+    in_colour = partial(denoise, channel_axis=-1)
+    assert field_cases.gain_on_texture(in_colour, scene, lens, photons) > least

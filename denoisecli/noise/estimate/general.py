@@ -12,7 +12,7 @@ from denoisecli.image.blur import blur, gaussian_taps
 from denoisecli.image.resample import fill_holes
 from denoisecli.image.scene import Planes
 from denoisecli.noise.estimate.reading import Reading
-from denoisecli.noise.estimate.survey import BLOCK, BLOCKS_ACROSS, CELL, TINY
+from denoisecli.noise.estimate.survey import BLOCKS_ACROSS, CELL, TINY
 from denoisecli.noise.models import rician
 from denoisecli.noise.models.curve import stabilising_curve
 from denoisecli.noise.models.field import Field
@@ -48,8 +48,6 @@ NEAR_FLOOR = 0.5
 EDGES, RINGING = (0.4, 1.2), 2.0
 """Around edges JPEG adds an error of its own, which the smooth blocks do not show. Over this range
 of patchiness the level rises by this factor. Found on camera JPEGs."""
-FINEST_LEFT = (0.3, 0.8)
-"""Noise at the finest frequencies over its mean: as in camera JPEGs, and as in white noise."""
 WIDEST_RATIO = 30
 """The level is never taken to be lower than the typical one over this."""
 
@@ -130,7 +128,8 @@ def _plane_noise(
         stabiliser = stabilising_curve(knots, sigmas)
         by_brightness = tuple(zip(knots.tolist(), sigmas.tolist(), strict=True))
         relative = level - expected - np.log(sigmas[0] ** 2 / curve[0])
-        relative += 2 * _ringing(reading)
+        ringing = np.log(np.interp(reading.patchiness, EDGES, (1, RINGING)))
+        relative += 2 * reading.chances["compressed"] * ringing
     else:
         # Colour has no curve: bending the channels apart would leak luminance noise into it.
         relative = level - np.log(variance)
@@ -140,14 +139,6 @@ def _plane_noise(
     field = _field(reading, np.exp(_reaching(relative) / 2), blur(means, SURROUNDINGS, range(1, 3)))
     spectra = None if white else reading.spectra[:, channel] / gain
     return PlaneNoise("correlated", variance**0.5, stabiliser, None, spectra, by_brightness, field)
-
-
-def _ringing(reading: Reading) -> Values:
-    """In log sigma. A quantiser that lets the finest noise through is too fine to add to it."""
-    spectrum = reading.spectra[0, 0].reshape(BLOCK, BLOCK)
-    finest = spectrum[BLOCK // 2 :, BLOCK // 2 :].mean() / spectrum.mean()
-    share = reading.chances["compressed"] * np.interp(finest, FINEST_LEFT, (1, 0))
-    return np.asarray(share * np.log(np.interp(reading.patchiness, EDGES, (1, RINGING))))
 
 
 def _field(reading: Reading, *grids: NDArray[np.floating]) -> Field:

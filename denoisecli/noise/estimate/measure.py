@@ -26,7 +26,8 @@ from denoisecli.noise.estimate.reading import Reading, read_noise
 from denoisecli.noise.estimate.sample import open_sample
 from denoisecli.noise.estimate.speckle import find_speckle
 from denoisecli.noise.models import rician
-from denoisecli.noise.models.model import MODELS, Noise, PlaneNoise, white_noise
+from denoisecli.noise.models.model import MODELS, Line, Noise, PlaneNoise, white_noise
+from denoisecli.noise.models.poisson import poisson_noise
 from denoisecli.runtime.workers import Workers
 
 LEAST_SIGMA = 1e-6
@@ -41,6 +42,8 @@ CLIPPED_CELL = 0.02
 """With a larger share of its pixels at an end of the range, a cell has less noise than its law."""
 LONG_TAILS = {"bent": 0.15, "compressed": 0.25}
 """What each trait adds to the margin. Found on phone pictures and on camera JPEGs."""
+MOST_MISSTATED = 1.5
+"""A factor in variance. Detail can raise what the blocks show, so upwards it counts twice."""
 RAW_MODELS = frozenset({"white", "poisson"})
 """A sensor's own samples are independent."""
 
@@ -80,6 +83,8 @@ def measure(
     models = models if kind == "auto" else (kind,)
     # Two levels are print, dither or a mask, unless the user has named the noise.
     view, patches, _ = open_sample(picture, fewest_levels=3 if kind == "auto" else 2)
+    if picture.noise_line and "poisson" in models and (stated := _as_stated(view, patches)):
+        return Measured(view, stated)
     if picture.mosaic and (laws := RAW_MODELS & {*models}) and (shared := mosaic_blocks(patches)):
         law = measure_exact(patches.reshape(-1, *patches.shape[2:]), shared, laws)
         return _keep_noisy(view, Noise((law,) * len(patches)))
@@ -110,6 +115,21 @@ def measure(
     )
     oversampled = all(own is None or own.is_oversampled() for own in blocks)
     return _keep_noisy(view, noise._replace(clipping=clipping, oversampled=oversampled))
+
+
+def _as_stated(view: PlaneView, patches: Planes) -> Noise | None:
+    """By the camera's own profile, unless the smooth blocks show far more noise, or far less."""
+    planes = []
+    for plane, unit, offset in zip(patches, view.unit.tolist(), view.offset.tolist(), strict=True):
+        gain, floor = view.picture.noise_line or (0, 0)
+        line = Line(gain / unit, (floor + gain * offset) / unit**2)
+        if (blocks := noisy_blocks(plane)) is None:
+            return None
+        ratio = np.median(blocks.high / np.maximum(line.at(blocks.mean), LEAST_SIGMA**2))
+        if not 1 / MOST_MISSTATED < ratio < MOST_MISSTATED**2:
+            return None
+        planes.append(poisson_noise(line, float(blocks.mean.mean())))
+    return Noise(tuple(planes))
 
 
 def given_noise(picture: Picture, sigma: float) -> Measured:
@@ -178,8 +198,8 @@ def _measure_together(
             measure_exact(plane, own, laws or ["white"], bool(offset))
             for plane, own, offset in zip(patches, blocks, view.offset, strict=True)
         ]
-        if reading is None or _misfit(exact, reading) < MOST_MISFIT:
-            return Noise(tuple(exact))
+        if reading is None or (doubt < 1 / 2 and _misfit(exact, reading) < MOST_MISFIT):
+            return Noise(tuple(exact), doubt=doubt if reading else 0.0)
     assert reading
     margin = 1 + (1 - doubt) * sum(
         extra * reading.chances[trait] for trait, extra in LONG_TAILS.items()

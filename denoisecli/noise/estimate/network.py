@@ -117,7 +117,15 @@ class Network(NamedTuple):
 
 
 @functools.cache
-def fitted_network() -> Network:
+def fitted_networks() -> list[Network]:
+    """Each has its own quirks on real noise, which their mean has far less of."""
     with np.load(WEIGHTS) as stored:
         weights = {name: values.astype(np.float32) for name, values in stored.items()}
-    return Network(weights, np, lambda left, right: multiply(left, right, active_instruction_set()))
+    return [
+        Network(dict(zip(weights, own, strict=True)), np, _product)
+        for own in zip(*weights.values(), strict=True)
+    ]
+
+
+def _product(left: Array, right: Array) -> Array:
+    return multiply(left, right, active_instruction_set())

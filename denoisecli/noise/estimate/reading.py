@@ -11,7 +11,13 @@ from denoisecli.image.scene import Box, Planes
 from denoisecli.image.tiles import grid, widened, within
 from denoisecli.image.view import PlaneView
 from denoisecli.noise.estimate.blocks import limits, quantum_of
-from denoisecli.noise.estimate.network import CONTEXT_REACH, HIDDEN_SHARE, TRAITS, fitted_network
+from denoisecli.noise.estimate.network import (
+    CONTEXT_REACH,
+    HIDDEN_SHARE,
+    TRAITS,
+    Network,
+    fitted_networks,
+)
 from denoisecli.noise.estimate.network import Cells as NetworkCells
 from denoisecli.noise.estimate.survey import (
     BANDS,
@@ -38,6 +44,12 @@ WIDENING = 1.5
 own would fall to nothing at the least chance of texture."""
 BLOTCHY = 1.5
 """Variance at the coarsest scale, over that of white noise, which the network puts under 1.2."""
+BENT_ODDS = 10
+"""Half of the colour noise in training has no tone curve. Nearly all real colour noise has."""
+FINEST_LEFT = (0.3, 0.8)
+"""Noise at the finest frequencies over its mean: as in camera JPEGs, and as in white noise."""
+CAUTION = 1.0
+"""A network counts in inverse proportion to the variance that it finds, to this power."""
 MOST_COMPARED = 1000
 """Cells, among which the quieter third is found."""
 SLICE_PIXELS = 2**20
@@ -97,23 +109,31 @@ def read_noise(view: PlaneView, patches: Planes, workers: Workers) -> Reading | 
     surveyed, means = _survey_slices(view, patches, flat, axis, slices, workers)
     if np.count_nonzero(surveyed.varied) < FEWEST_CELLS:
         return None
-    cells = _read_cells(surveyed, workers)
-    whole = fitted_network().read_whole(
-        NetworkCells(*map(_in_a_row, cells)), Survey(*map(_in_a_row, surveyed))
-    )
-    chances = (1 + np.tanh(whole.traits / 2)) / 2
+    readings = workers.map(lambda network: _read(network, surveyed, workers), fitted_networks())
+    levels, spectra, traits = (np.array(each) for each in zip(*readings, strict=True))
+    # Where one sees noise and the other texture, the lower level is the safer.
+    middles = levels[..., 1:2]
+    shares = np.exp(CAUTION * (middles.min(0) - middles))
+    quantiles = (shares * levels).sum(0) / shares.sum(0)
+    spectra, traits = spectra.mean(0), traits.mean(0)
+    prior = np.log(BENT_ODDS) * view.colour * (np.array(TRAITS) == "bent")
+    chances = dict(zip(TRAITS, ((1 + np.tanh((traits + prior) / 2)) / 2).tolist(), strict=True))
+    # A quantiser that lets the finest noise through is too fine to add an error of its own.
+    luminance = np.exp(spectra[0, 0]).reshape(BLOCK, BLOCK)
+    finest = luminance[BLOCK // 2 :, BLOCK // 2 :].mean() / luminance.ravel()[1:].mean()
+    chances["compressed"] *= float(np.interp(finest, FINEST_LEFT, (1, 0)))
     channels = len(view.channels)
     return Reading(
-        cells.quantiles[..., :channels, :],
+        quantiles[..., :channels, :],
         surveyed.energy[..., :channels],
         surveyed.varied,
         surveyed.clipped,
         surveyed.brightness,
         surveyed.patchiness(),
         means,
-        _with_means(np.exp(whole.spectra[:, :channels], dtype=np.float64)),
+        _with_means(np.exp(spectra[:, :channels], dtype=np.float64)),
         _with_means(_seen_spectra(surveyed)[:, :channels]),
-        dict(zip(TRAITS, chances.tolist(), strict=True)),
+        chances,
         axis,
         slices,
     )
@@ -200,10 +220,17 @@ def _cell_means(planes: Planes) -> Planes:
     return np.moveaxis(means, 0, -1)
 
 
-def _read_cells(surveyed: Survey, workers: Workers) -> NetworkCells:
+def _read(network: Network, surveyed: Survey, workers: Workers) -> tuple[Planes, Planes, Planes]:
+    """The cells' quantiles, and the spectra and traits of the whole."""
+    cells = _read_cells(network, surveyed, workers)
+    in_rows = NetworkCells(*map(_in_a_row, cells)), Survey(*map(_in_a_row, surveyed))
+    return cells.quantiles, *network.read_whole(*in_rows)
+
+
+def _read_cells(network: Network, surveyed: Survey, workers: Workers) -> NetworkCells:
     def read_rows(box: Box) -> NetworkCells:
         start, stop = max(box[0].start - CONTEXT_REACH, 0), box[0].stop + CONTEXT_REACH
-        cells = fitted_network().read_cells(Survey(*(array[:, start:stop] for array in surveyed)))
+        cells = network.read_cells(Survey(*(array[:, start:stop] for array in surveyed)))
         return NetworkCells(*(x[:, box[0].start - start : box[0].stop - start] for x in cells))
 
     parts = workers.map(read_rows, grid(surveyed.varied.shape[1:2], READ_ROWS))

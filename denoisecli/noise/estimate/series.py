@@ -20,6 +20,7 @@ from denoisecli.noise.estimate.general import WIDEST_RATIO
 from denoisecli.noise.estimate.laws import RICIAN_TRIALS
 from denoisecli.noise.estimate.measure import LEAST_SIGMA, Measured
 from denoisecli.noise.estimate.sample import open_sample
+from denoisecli.noise.estimate.stack import Measure
 from denoisecli.noise.models import rician
 from denoisecli.noise.models.field import Field
 from denoisecli.noise.models.model import Line, Noise, PlaneNoise, white_noise
@@ -34,6 +35,8 @@ EDGE_SLACK = 1.1
 """On Marchenko and Pastur's edge. Real noise is never quite alike in all measurements."""
 LEAST_NOISE = 1 / 4
 """The share of the components that is taken for noise in any case."""
+SURELY_NOISE = 0.6
+"""If this share of them is alike, as the noise edge has it, no scene can be the cause."""
 LEAST_FINE, PLAIN = 0.5, 0.75
 """The remainder's finest detail over the rest of it is 1 for white noise. Where measurements do not
 repeat it is under the first number everywhere. Under the second times the best, there is signal."""
@@ -115,7 +118,9 @@ class _Law(NamedTuple):
         return white_noise(floor**0.5)
 
 
-def measure_series(pictures: Sequence[Picture], models: Collection[str]) -> list[Measured] | None:
+def measure_series(
+    pictures: Sequence[Picture], models: Collection[str], measure_one: Measure
+) -> list[Measured] | None:
     """None unless they are enough plain grey pictures, which do repeat one another."""
     shape = pictures[0].shape
     if len(pictures) < FEWEST_MEASUREMENTS or pictures[0].channels > 1 or len(shape) < 2:
@@ -129,6 +134,11 @@ def measure_series(pictures: Sequence[Picture], models: Collection[str]) -> list
     whole = np.isfinite(squares).all((0, -1)) & (np.ptp(squares, axis=-1) > 0).any(0)
     if np.count_nonzero(whole) < FEWEST_SQUARES or not (rest := _remainder(squares[:, whole])):
         return None
+    # Fine texture that moves leaves a small remainder like noise, but does not look like it in a page.
+    if np.sqrt(np.diag(rest.mixing)).mean() < SURELY_NOISE:
+        alone = measure_one(pictures[len(pictures) // 2]).noise
+        if not alone.planes or alone.doubt > 1 / 2:
+            return None
     fineness = rest.around(rest.energy, whole) / rest.around(rest.coarse, whole)
     if (best := min(np.quantile(fineness, 1 - BEST_SHARE), 1)) < LEAST_FINE:
         return None

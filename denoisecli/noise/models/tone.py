@@ -7,6 +7,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denoisecli.image.blur import blur, blur_radius
 from denoisecli.image.scene import Planes
@@ -16,12 +17,14 @@ from denoisecli.noise.models.curve import ENTRIES, Table, tabulate
 GAMMA, OFFSET, TOE = 2.4, 0.055, 0.04045
 """Of sRGB, which is a straight line below the toe."""
 TOE_LIGHT = ((TOE + OFFSET) / (1 + OFFSET)) ** GAMMA
+TINY = np.finfo(np.float32).tiny
 WIDTH = 8
 """Of the blur that averages the light: a narrower one leaves blotches in deep shadows."""
 MARGIN = blur_radius(WIDTH)
-ALL_DARK, MOST_EARLY = 0.03, 0.6
+ALL_DARK, MOST_EARLY = 0.03, 0.3
 """Where that share of samples is black even in the brightest channel, this much of the clipping is
-left alone: it was done in the sensor, where a long exposure has it too. Found on phone pictures."""
+left alone: it was done in the sensor, where a long exposure has it too. Phones differ in this; it
+is the least share that costs nothing on average."""
 
 
 class _Tables(NamedTuple):
@@ -64,9 +67,18 @@ class Tone(NamedTuple):
         bend = tables.light.of(seen) - light - tables.slope.of(coded) * (seen - coded)
         mean = light + blur(bend, WIDTH, axes)
         if (black := seen <= 0).any():
-            shares = blur(black.astype(np.float32), WIDTH, axes)
-            early = MOST_EARLY * np.minimum(shares.min(0) / ALL_DARK, 1)
-            kept = tables.kept.of(shares)
-            mean *= kept + early * (1 - kept)
+            mean *= 1 - _added_by_clipping(mean, black)
         # As a difference, the tables' errors cancel.
         result += np.float32(self.white) * (tables.coded.of(mean) - tables.coded.of(light))
+
+
+def _added_by_clipping(light: Planes, black: NDArray[np.bool_]) -> Planes:
+    """The share of the mean light that is there only because no sample can be under black."""
+    axes = range(1, light.ndim)
+    shares = blur(black.astype(np.float32), WIDTH, axes)
+    early = MOST_EARLY * np.minimum(shares.min(0) / ALL_DARK, 1)
+    # What is brighter than the places where the black samples lie was not clipped with them.
+    where_black = np.maximum(blur(black * light, WIDTH, axes), 0)
+    alike = where_black / np.maximum(np.maximum(light * shares, where_black), TINY)
+    added: Planes = (1 - _tables().kept.of(shares)) * (1 - early) * alike**2
+    return added
