@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
-EXTRAS := .venv/test .venv/lint .venv/bench .venv/peers .venv/training
+EXTRAS := .venv/science .venv/heic .venv/test .venv/lint .venv/bench .venv/peers .venv/training
 SANITIZED := build/sanitize
 # A process for each core, so a pool of BLAS threads in each would only get in the way.
 PYTEST := OPENBLAS_NUM_THREADS=1 "$(CURDIR)/$(BIN)/python" -m pytest -q -n auto --dist worksteal
@@ -48,7 +48,7 @@ bench: build .venv/bench
 
 peers: .venv/peers
 
-# About half an hour on two cores.
+# About an hour on two cores, and 8 GB of memory.
 estimator: build .venv/training
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
 
@@ -77,6 +77,8 @@ clean:
 # pip would make bytecode on one core, and half of it for the packages' own tests. Like pip, we pass
 # over a file that does not compile.
 $(EXTRAS): .venv/built
+.venv/test .venv/bench: | .venv/science .venv/heic
+.venv/heic: | .venv/science
 $(EXTRAS) .venv/dependencies: pyproject.toml
 	@$(BIN)/python -c 'import sys, tomllib; \
 		project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \

@@ -11,9 +11,12 @@ NETPBM = ("pamtopng", "pamtopnm", "pngtopnm", "pnmtoplainpnm", "pnmtopng")
 SIGNATURES = {
     "bash": (["--version"], b"GNU bash"),
     "convert": (["-version"], b"Version: ImageMagick"),
+    "dcmdump": (["--version"], b"dcmtk"),
     "exiftool": (["-ver", "-v"], b"ExifTool version"),
     "ffmpeg": (["-version"], b"ffmpeg version"),
+    "fitsverify": (["-h"], b"fitsverify"),
     "flock": (["--version"], b"util-linux"),
+    "gdal_translate": (["--version"], b"GDAL"),
     "make": (["--version"], b"GNU Make"),
     **dict.fromkeys(NETPBM, (["-version"], b"Netpbm")),
 }

@@ -10,6 +10,7 @@ from denoisecli.batch.endpoints import STDIN, STDOUT, descriptor_of, status_of
 from denoisecli.batch.job import Job
 from denoisecli.batch.plan import Plan
 from denoisecli.errors import UsageError
+from denoisecli.formats import is_store
 
 Identity: TypeAlias = int
 """A regular file's device and inode, which every name for it shares."""
@@ -86,12 +87,16 @@ class _Claims:
 
 
 def _identity(path: str, standard: int) -> Identity:
-    """0 if there is no regular file at `path`."""
+    """0 if there is no regular file or Zarr folder at `path`."""
     try:
         status = status_of(path, standard)
     except OSError:
         return 0
-    return status.st_dev << 128 | status.st_ino if stat.S_ISREG(status.st_mode) else 0
+    return (
+        status.st_dev << 128 | status.st_ino
+        if stat.S_ISREG(status.st_mode) or is_store(path)
+        else 0
+    )
 
 
 def _lineage(folder: str) -> Iterator[str]:

@@ -9,17 +9,17 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from denoisecli import __version__
 from denoisecli.batch.atomic import atomic_file, temporary_name
-from denoisecli.batch.execute import run_job
+from denoisecli.batch.execute import produce, run_job
 from denoisecli.batch.job import BatchError, Job, Observer, Result, Status, failure
+from denoisecli.batch.stores import Step, run_store
 from denoisecli.errors import UsageError
-from denoisecli.pipeline.files import denoise_file
 from denoisecli.pipeline.open_file import Recipe
 from denoisecli.runtime.workers import Workers
 
@@ -41,8 +41,13 @@ def run_on_cluster(
         try:
             capacity = _Capacity(client)
             _check_workers(client, jobs)
-            for result in _results(client, capacity, jobs, recipe, threads or 1):
+            files = [job for job in jobs if not job.is_store]
+            for result in _results(client, capacity, files, recipe, threads or 1):
                 observer.finish(result)
+            spread = functools.partial(_spread, client, threads or 1)
+            for job in jobs:
+                if job.is_store:
+                    run_store(job, recipe, Workers(1), spread, observer)
         except BatchError as error:
             raise BatchError(f"{address}: {error}") from error
         except Exception as error:
@@ -51,8 +56,22 @@ def run_on_cluster(
 
 def run_on_worker(job: Job, recipe: Recipe, threads: int) -> Result:
     with Workers(threads) as workers:
-        make = functools.partial(denoise_file, recipe=recipe, workers=workers)
-        return run_job(job, recipe, lambda pieces: map(make, pieces))
+        return run_job(job, recipe, lambda pieces: produce(pieces, recipe, workers))
+
+
+def step_on_worker(step: Step, threads: int) -> None:
+    with Workers(threads) as workers:
+        step(workers)
+
+
+def _spread(client: Any, threads: int, steps: Sequence[Step]) -> None:
+    tasks = (functools.partial(step_on_worker, step, threads) for step in steps)
+    futures = [client.submit(task, key=f"denoise-{os.urandom(16).hex()}") for task in tasks]
+    try:
+        _while_answering(client, lambda: client.gather(futures))
+    finally:
+        for future in futures:
+            future.release()
 
 
 @contextmanager

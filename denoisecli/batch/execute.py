@@ -2,8 +2,8 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from typing import BinaryIO, TypeAlias
 
 from denoisecli.batch.atomic import atomic_file
@@ -18,16 +18,19 @@ from denoisecli.batch.endpoints import (
 )
 from denoisecli.batch.job import Job, Result, Status, cause_of, failure
 from denoisecli.batch.privacy import file_mode, make_folder
+from denoisecli.batch.sidecars import sidecars
 from denoisecli.errors import ImageError
 from denoisecli.formats import HEAD_BYTES, identify, split_stream
 from denoisecli.formats.document import Data
-from denoisecli.pipeline.files import count_pixels
+from denoisecli.formats.y4m_header import SIGNATURE as Y4M
+from denoisecli.pipeline.files import Progress, count_pixels, denoise_file, denoise_stream
 from denoisecli.pipeline.open_file import FileResult, Recipe
+from denoisecli.runtime.workers import Workers
 
 _FRAME_FORMATS = ("png", "pbm", "pgm", "ppm", "pam", "pfm")
 
 
-Producer: TypeAlias = Callable[[Iterable[Data]], Iterator[FileResult]]
+Producer: TypeAlias = Callable[[Data | Iterator[bytes]], Iterator[FileResult]]
 """Is given a file's bytes or a stream's frames, and gives a result for each."""
 
 
@@ -37,6 +40,23 @@ class DeclinedError(Exception):
 
 class _SkippedError(Exception):
     """Another program got to the destination first."""
+
+
+def produce(
+    pieces: Data | Iterator[bytes],
+    recipe: Recipe,
+    workers: Workers,
+    progress: Progress = lambda done, total: None,
+    admit: Callable[[Data], AbstractContextManager[object]] = nullcontext,
+) -> Iterator[FileResult]:
+    """`admit` is entered for the time that a file or a lone frame is open."""
+    if isinstance(pieces, Iterator) and recipe.request.stack == "video":
+        yield from denoise_stream(pieces, recipe, workers, progress)
+        return
+    for data in pieces if isinstance(pieces, Iterator) else [pieces]:
+        with admit(data):
+            result = denoise_file(data, recipe, workers, progress)
+        yield result
 
 
 def run_job(job: Job, recipe: Recipe, producer: Producer) -> Result:
@@ -61,8 +81,7 @@ def _products(job: Job, recipe: Recipe, producer: Producer) -> Iterator[FileResu
     count = 0
     try:
         with open_source(job.source) as source:
-            has_frames = is_stream(job.source) and recipe.request.stack in (None, "video")
-            for product in producer(_pieces(source, has_frames, recipe)):
+            for product in producer(_pieces(source, is_stream(job.source), recipe)):
                 yield product
                 count += 1
     except (ImageError, OSError) as error:
@@ -72,14 +91,16 @@ def _products(job: Job, recipe: Recipe, producer: Producer) -> Iterator[FileResu
         raise ImageError("no data")
 
 
-def _pieces(source: BinaryIO, has_frames: bool, recipe: Recipe) -> Iterable[Data]:
-    if has_frames:
+def _pieces(source: BinaryIO, is_pipe: bool, recipe: Recipe) -> Data | Iterator[bytes]:
+    """A Y4M file may be hours long, so it too is read a frame at a time."""
+    is_long = is_pipe or os.pread(source.fileno(), len(Y4M), 0) == Y4M
+    if is_long and recipe.request.stack in (None, "video"):
         return split_stream(source, recipe.max_pixels)
     data = contents(source)
     if isinstance(data, bytes) or count_pixels(data) > recipe.max_pixels:
-        return [data]
+        return data
     # If a mapped file is cut short or its disk fails, the whole batch dies of SIGBUS.
-    return [source.read()]
+    return source.read()
 
 
 def _write(job: Job, recipe: Recipe, products: Iterator[FileResult]) -> Result:
@@ -94,23 +115,34 @@ def _write(job: Job, recipe: Recipe, products: Iterator[FileResult]) -> Result:
                 if job.makes_folder:
                     _make_folder_for(job.dest, job)
                 dest = stack.enter_context(open_dest(job.dest, recipe.replace, mode))
-            else:
-                _require_frame_format(product, job.dest)
+                _copy_sidecars(job, recipe)
+            data = product.data if number == 1 else _as_later_frame(product.data, job.dest)
             # Before DEST gets its name, which --update takes to mean that all was done.
             _write_maps(job, recipe, product, number, mode)
-            dest.write(product.data)
+            dest.write(data)
             dest.flush()
             result = _including(result, product)
         _require_unchanged(job, stamp)
     return result
 
 
-def _require_frame_format(product: FileResult, dest: str) -> None:
-    """In any other, readers would show the first frame and silently lose the rest."""
-    extension = identify(product.data[:HEAD_BYTES])
+def _as_later_frame(data: bytes, dest: str) -> bytes:
+    """In any other format, readers would show the first frame and silently lose the rest."""
+    extension = identify(data[:HEAD_BYTES])
+    if extension == "y4m":
+        return data.partition(b"\n")[2]
     is_motion_jpeg = extension == "jpg" and is_stream(dest)
     if extension not in _FRAME_FORMATS and not is_motion_jpeg:
         raise ImageError(f"a stream of frames can be written as Netpbm or PNG, not as {extension}")
+    return data
+
+
+def _copy_sidecars(job: Job, recipe: Recipe) -> None:
+    for source, path in sidecars(job):
+        with _writing(path):
+            if not os.path.lexists(path) or (recipe.replace and not os.path.samefile(source, path)):
+                with open(source, "rb") as old, atomic_file(path, mode=file_mode(source)) as new:
+                    new.write(old.read())
 
 
 def _write_maps(job: Job, recipe: Recipe, product: FileResult, frame: int, mode: int) -> None:

@@ -21,6 +21,8 @@ class Job(NamedTuple):
     """The destination's folder is created if need be."""
     mirrored: int = 0
     """How many of the folders above the destination stand for those above the source."""
+    is_store: bool = False
+    """The source is a Zarr folder."""
 
     @property
     def in_place(self) -> bool:

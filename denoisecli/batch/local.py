@@ -1,14 +1,13 @@
 """Running a batch on this machine, within one budget of threads and one of memory."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 
-from denoisecli.batch.endpoints import is_stream
-from denoisecli.batch.execute import run_job
+from denoisecli.batch.execute import produce, run_job
 from denoisecli.batch.job import Job, Observer
 from denoisecli.formats.document import Data
-from denoisecli.pipeline.files import count_pixels, denoise_file, denoise_stream
-from denoisecli.pipeline.open_file import FileResult, Recipe
+from denoisecli.pipeline.files import count_pixels
+from denoisecli.pipeline.open_file import Recipe
 from denoisecli.runtime.quotas import allowed_memory, allowed_threads
 from denoisecli.runtime.workers import Allowance, Workers
 
@@ -23,6 +22,13 @@ MOST_BYTES_OPEN = 1 << 30
 
 def run_locally(jobs: list[Job], recipe: Recipe, threads: int | None, observer: Observer) -> None:
     threads = threads or allowed_threads()
+    if stores := [job for job in jobs if job.is_store]:
+        from denoisecli.batch.stores import run_store, spread_here
+
+        with Workers(threads) as workers:
+            for job in stores:
+                run_store(job, recipe, workers, functools.partial(spread_here, workers), observer)
+        jobs = [job for job in jobs if not job.is_store]
     small = [job for job in jobs if _is_small(job)]
     if threads > 1 and len(small) >= max(FILES_WORTH_PROCESSES, 2 * threads):
         from denoisecli.batch.processes import run_in_processes
@@ -47,19 +53,15 @@ def _run_on_threads(jobs: list[Job], recipe: Recipe, threads: int, observer: Obs
         stored = Allowance(min(MOST_BYTES_OPEN, memory // 8), workers)
         decoded = Allowance(min(MOST_PIXELS_OPEN, memory // 2 // BYTES_PER_PIXEL), workers)
 
-        def make(job: Job, pieces: Iterable[Data]) -> Iterator[FileResult]:
-            progress = functools.partial(observer.advance, job)
-
-            def make_one(data: Data) -> FileResult:
-                with decoded.holding(count_pixels(data) if overlaps else 0):
-                    return denoise_file(data, recipe, workers, progress)
-
-            if recipe.request.stack == "video" and is_stream(job.source):
-                return denoise_stream(pieces, recipe, workers, progress)
-            return map(make_one, pieces)
+        def admit(data: Data) -> AbstractContextManager[None]:
+            return decoded.holding(count_pixels(data) if overlaps else 0)
 
         def run(job: Job) -> None:
+            progress = functools.partial(observer.advance, job)
             with stored.holding(job.size):
-                observer.finish(run_job(job, recipe, functools.partial(make, job)))
+                result = run_job(
+                    job, recipe, lambda x: produce(x, recipe, workers, progress, admit)
+                )
+                observer.finish(result)
 
         workers.map(run, jobs)

@@ -10,7 +10,7 @@ from denoisecli.batch.job import Job, Result, Status, failure
 from denoisecli.batch.privacy import make_folder
 from denoisecli.batch.walk import Found, find_images
 from denoisecli.errors import UsageError
-from denoisecli.formats import extension_of
+from denoisecli.formats import extension_of, is_store
 from denoisecli.formats.catalogue import BY_EXTENSION
 
 
@@ -28,6 +28,8 @@ class Layout(NamedTuple):
         if self.dest is None:
             return False
         several = len(self.sources) > 1 or _is_folder(self.sources[0])
+        if not several and is_store(self.sources[0]) and extension_of(self.dest.rstrip(os.sep)):
+            return False
         return several or _is_folder(self.dest) or self.dest.endswith(os.sep)
 
 
@@ -50,7 +52,9 @@ def make_plan(layout: Layout) -> Plan:
         except OSError as error:
             plan.settled.append(failure(job, error))
             continue
-        if stat.S_ISREG(status.st_mode) and descriptor_of(found.path, STDIN) is None:
+        if stat.S_ISDIR(status.st_mode):
+            job = job._replace(modified=status.st_mtime_ns, is_store=True)
+        elif stat.S_ISREG(status.st_mode) and descriptor_of(found.path, STDIN) is None:
             job = job._replace(size=status.st_size, modified=status.st_mtime_ns)
         plan.jobs.append(job)
     return plan
@@ -79,18 +83,21 @@ def format_for(layout: Layout) -> str | None:
     """The format to write: that of a file's name, or else --format. None keeps each source's."""
     if layout.dest is None or layout.dest_is_folder():
         return layout.format
-    named = extension_of(layout.dest)
+    named = extension_of(layout.dest.rstrip(os.sep))
     if named and layout.format and BY_EXTENSION.get(named) != BY_EXTENSION.get(layout.format):
         raise UsageError(f"--format {layout.format} does not agree with the name {layout.dest}")
     ending = os.path.splitext(layout.dest)[1].lower()
-    is_new_ending = ending not in ("", os.path.splitext(layout.sources[0])[1].lower())
+    is_new_ending = ending not in (
+        "",
+        os.path.splitext(layout.sources[0].rstrip(os.sep))[1].lower(),
+    )
     if not (named or layout.format) and is_new_ending and not is_stream(layout.dest):
         raise UsageError(f"{layout.dest}: cannot write {ending} files; choose one with --format")
     return layout.format or named
 
 
 def _is_folder(path: str) -> bool:
-    return path != STANDARD and os.path.isdir(path)
+    return path != STANDARD and os.path.isdir(path) and not is_store(path)
 
 
 def _modification_time(path: str) -> int | None:
@@ -101,7 +108,7 @@ def _modification_time(path: str) -> int | None:
         status = os.stat(path)
     except OSError:
         return None
-    return status.st_mtime_ns if stat.S_ISREG(status.st_mode) else None
+    return status.st_mtime_ns if stat.S_ISREG(status.st_mode) or is_store(path) else None
 
 
 def _check(layout: Layout, into_folder: bool) -> None:
@@ -126,7 +133,11 @@ def _refuse_output_among_sources(folder: str, layout: Layout) -> None:
 
 
 def _require_folder(path: str, role: str) -> None:
-    if path == STANDARD or (os.path.exists(path.rstrip(os.sep)) and not os.path.isdir(path)):
+    if (
+        path == STANDARD
+        or is_store(path)
+        or (os.path.exists(path.rstrip(os.sep)) and not os.path.isdir(path))
+    ):
         raise UsageError(f"{role} must be a folder, and {path} is not one")
 
 

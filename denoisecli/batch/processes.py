@@ -14,17 +14,17 @@ import threading
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
-from contextlib import closing, suppress
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from typing import NoReturn, TypeAlias
 
 from denoisecli.batch.endpoints import STDERR, STDOUT
-from denoisecli.batch.execute import DeclinedError, run_job
+from denoisecli.batch.execute import DeclinedError, produce, run_job
 from denoisecli.batch.interrupts import exit_on_signals, on_interrupt, uninterrupted
 from denoisecli.batch.job import Job, Observer, Result, Status
 from denoisecli.batch.turns import holding_turn
 from denoisecli.formats.document import Data
-from denoisecli.pipeline.files import count_pixels, denoise_file
-from denoisecli.pipeline.open_file import FileResult, Recipe
+from denoisecli.pipeline.files import count_pixels
+from denoisecli.pipeline.open_file import Recipe
 from denoisecli.runtime.workers import Workers
 
 SMALL_FILE_PIXELS = 2_000_000
@@ -163,13 +163,13 @@ def serve(parent: int) -> NoReturn:
 
 
 def _run_if_small(job: Job, recipe: Recipe) -> Result | None:
-    def make(data: Data) -> FileResult:
+    def admit(data: Data) -> AbstractContextManager[None]:
         if count_pixels(data) > SMALL_FILE_PIXELS:
             raise DeclinedError
-        return denoise_file(data, recipe, Workers(1))
+        return nullcontext()
 
     try:
-        return run_job(job, recipe, lambda pieces: map(make, pieces))
+        return run_job(job, recipe, lambda pieces: produce(pieces, recipe, Workers(1), admit=admit))
     except DeclinedError:
         return None
 

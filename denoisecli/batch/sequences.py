@@ -13,7 +13,7 @@ from denoisecli.batch.endpoints import read_source
 from denoisecli.batch.execute import run_job
 from denoisecli.batch.job import Job, Observer, failure
 from denoisecli.errors import ImageError
-from denoisecli.formats import codec
+from denoisecli.formats import HEAD_BYTES, codec, identify
 from denoisecli.formats.document import Data
 from denoisecli.pipeline.frames import Reel
 from denoisecli.pipeline.open_file import FileResult, OpenFile, Recipe
@@ -37,7 +37,7 @@ def find_sequences(
     groups: dict[tuple[str, ...], list[tuple[int, Frame]]] = {}
     for frame in [Frame(job, True) for job in jobs] + [Frame(job, False) for job in skipped]:
         folder, name = os.path.split(frame.job.source)
-        if frame.job.modified and (match := _NUMBERED.fullmatch(name)):
+        if frame.job.size and (match := _NUMBERED.fullmatch(name)):
             groups.setdefault((folder, match[1], match[3]), []).append((int(match[2]), frame))
     ordered = ([frame for _, frame in sorted(group)] for group in groups.values() if len(group) > 1)
     needed = filter(None, map(_near_wanted, ordered))
@@ -56,7 +56,9 @@ def _near_wanted(frames: list[Frame]) -> list[Frame]:
 
 def _is_stack(job: Job, max_pixels: int) -> bool:
     with suppress(ImageError, OSError, MemoryError):
-        pages = codec.decode(read_source(job.source), max_pixels).pages
+        if identify((data := read_source(job.source))[:HEAD_BYTES]) == "y4m":
+            return True
+        pages = codec.decode(data, max_pixels).pages
         return sum(not page.reduced for page in pages) > 1
     return False
 
@@ -71,7 +73,7 @@ def run_sequence(frames: list[Frame], recipe: Recipe, workers: Workers, observer
         nonlocal last
         held = [(*waiting.popleft(), *each) for each in done]
         results = workers.map(
-            lambda each: run_job(each[0].job, recipe, _Finished(*each[1:])),
+            lambda each: run_job(each[0].job, recipe, Finished(*each[1:])),
             [each for each in held if each[0].wanted],
         )
         for result in results:
@@ -104,14 +106,14 @@ def _open(
 
 
 @dataclass
-class _Finished:
+class Finished:
     """The producer of a frame that was read some time ago."""
 
     source: bytes
     file: OpenFile
     outcomes: list[Outcome]
 
-    def __call__(self, pieces: Iterable[Data]) -> Iterator[FileResult]:
-        if [bytes(data) for data in pieces] != [self.source]:
+    def __call__(self, pieces: Data | Iterator[bytes]) -> Iterator[FileResult]:
+        if isinstance(pieces, Iterator) or bytes(pieces) != self.source:
             raise ImageError("it changed while it was being denoised")
         yield self.file.close(self.outcomes)

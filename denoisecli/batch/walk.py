@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from denoisecli.batch.atomic import TEMPORARY_PREFIX
-from denoisecli.formats import HEAD_BYTES, extension_of, identify
+from denoisecli.formats import HEAD_BYTES, extension_of, identify, is_store
 
-# macOS leaves a "._" file of attributes beside each file on a foreign disk.
-_NEVER_IMAGES = (TEMPORARY_PREFIX, "._")
+# macOS leaves a "._" file of attributes beside each file on a foreign disk. DICOMDIR is an index.
+_NEVER_IMAGES = (TEMPORARY_PREFIX, "._", "DICOMDIR")
 
 
 class Found(NamedTuple):
@@ -58,7 +58,8 @@ def _list(folder: str) -> tuple[list[str], list[str]]:
     with os.scandir(folder) as entries:
         for entry in entries:
             if os.path.isdir(entry) if entry.is_symlink() else entry.is_dir():
-                subfolders.append(entry.name)
+                if not entry.name.startswith(TEMPORARY_PREFIX):
+                    (images if is_store(entry.path) else subfolders).append(entry.name)
             elif _is_image(entry):
                 images.append(entry.name)
     return sorted(images), sorted(subfolders)

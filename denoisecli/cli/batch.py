@@ -1,5 +1,6 @@
 """From a method's command line to a finished batch."""
 
+import functools
 import os
 from contextlib import AbstractContextManager, ExitStack
 from typing import NamedTuple
@@ -185,24 +186,32 @@ def _saying_how_to_resume(jobs: list[Job]) -> AbstractContextManager[None]:
     return on_interrupt(lambda: os.write(STDERR, f"\ndenoise: stopped; {advice}\n".encode()))
 
 
-def _run_sequences(plan: Plan, recipe: Recipe, choices: Choices, observer: Observer) -> list[Job]:
-    """Gives the jobs that are not numbered frames."""
+def _run_together(plan: Plan, recipe: Recipe, choices: Choices, observer: Observer) -> list[Job]:
+    """Runs the files that are frames of a video or slices of a volume, and gives the other jobs."""
     from denoisecli.batch.sequences import find_sequences, run_sequence
+    from denoisecli.batch.slices import find_volumes, run_volume
 
-    # In place, the frames that are skipped have no noise left to compare.
+    # In place, the files that are skipped have no noise left to compare.
     skipped = [x.job for x in plan.settled if x.status is Status.SKIPPED and not choices.in_place]
-    sequences, others = find_sequences(plan.jobs, skipped, recipe.max_pixels)
-    if sequences and choices.scheduler:
-        raise UsageError("--scheduler cannot share out numbered frames, which need each other")
+    if recipe.request.stack == "video":
+        sequences, others = find_sequences(plan.jobs, skipped, recipe.max_pixels)
+        runs = [functools.partial(run_sequence, frames) for frames in sequences]
+    else:
+        volumes, others = find_volumes(plan.jobs, skipped)
+        runs = [functools.partial(run_volume, volume) for volume in volumes]
+    if runs and choices.scheduler:
+        raise UsageError(
+            "--scheduler cannot share out numbered frames or slices, which need each other"
+        )
     with Workers(choices.threads) as workers:
-        for frames in sequences:
-            run_sequence(frames, recipe, workers, observer)
+        for run in runs:
+            run(recipe, workers, observer)
     return others
 
 
 def _run(plan: Plan, recipe: Recipe, choices: Choices, observer: Observer) -> None:
-    is_video = recipe.request.stack == "video"
-    jobs = _run_sequences(plan, recipe, choices, observer) if is_video else plan.jobs
+    together = recipe.request.stack in ("video", "volume")
+    jobs = _run_together(plan, recipe, choices, observer) if together else plan.jobs
     if choices.scheduler is None:
         run_locally(jobs, recipe, choices.threads, observer)
     else:

@@ -12,8 +12,11 @@ from denoisecli.batch.walk import Found, find_images
 from denoisecli.cli.messages import printable, say_error
 from denoisecli.cli.parameters import common_option, flag, max_pixels_option, threads_option
 from denoisecli.errors import ImageError
+from denoisecli.formats import is_store
 from denoisecli.noise.report import remarks
 from denoisecli.pipeline.pages import estimate_noise
+from denoisecli.pipeline.request import make_request
+from denoisecli.pipeline.steps import Task
 from denoisecli.runtime.workers import Workers
 
 HEADER = ("file", "model", "sigma", "details")
@@ -87,7 +90,7 @@ def command(
 
 def _files(sources: tuple[str, ...], recursive: bool) -> Iterator[Found]:
     for source in sources:
-        if source != "-" and os.path.isdir(source):
+        if source != "-" and os.path.isdir(source) and not is_store(source):
             yield from find_images(source, recursive)
         else:
             yield Found(source, source)
@@ -99,9 +102,21 @@ def _estimate(
     # The codecs are slow to load, and --help needs none.
     from denoisecli.pipeline.files import read_pictures
 
-    pictures = read_pictures(read_source(path), volume=volume, max_pixels=max_pixels)
-    reports = estimate_noise(pictures, workers, kind)
+    if is_store(path):
+        reports = _estimate_store(path, kind, workers)
+    else:
+        pictures = read_pictures(read_source(path), volume=volume, max_pixels=max_pixels)
+        reports = estimate_noise(pictures, workers, kind)
     return [Estimate(path, page, len(reports), noise) for page, noise in enumerate(reports, 1)]
+
+
+def _estimate_store(path: str, kind: str, workers: Workers) -> list[dict[str, Any]]:
+    from denoisecli.formats.codec import load_module
+
+    load_module("zarr")
+    from denoisecli.pipeline.chunks import estimate_store
+
+    return estimate_store(path, Task(make_request("auto", noise=kind, preset="fast"), workers))
 
 
 def _as_json(estimate: Estimate) -> str:

@@ -2,11 +2,13 @@
 
 import platform
 from importlib import metadata
+from importlib.util import find_spec
 
 import click
 
 from denoisecli import __version__
 from denoisecli.formats import FORMATS
+from denoisecli.formats.catalogue import Format
 from denoisecli.runtime.quotas import allowed_threads
 from denoisecli.runtime.simd import (
     INSTRUCTION_SETS,
@@ -29,10 +31,21 @@ def command() -> None:
         "threads": allowed_threads(),
         "libraries": ", ".join(map(_with_version, LIBRARIES)),
         "cluster": _with_version("distributed"),
-        "formats": ", ".join(f"{entry.name} ({' '.join(entry.extensions)})" for entry in FORMATS),
+        "formats": ", ".join(_named(entry) for entry in FORMATS if _is_available(entry)),
     }
+    for extra in sorted({entry.extra for entry in FORMATS if not _is_available(entry)}):
+        absent = (x for x in FORMATS if x.extra == extra and not _is_available(x))
+        lines[f"with pip install 'denoisecli[{extra}]'"] = ", ".join(map(_named, absent))
     for name, value in lines.items():
         click.echo(f"{name}: {value}")
+
+
+def _named(entry: Format) -> str:
+    return f"{entry.name} ({' '.join(entry.extensions)})"
+
+
+def _is_available(entry: Format) -> bool:
+    return entry.library is None or find_spec(entry.library.replace("-", "_")) is not None
 
 
 def _with_version(package: str) -> str:

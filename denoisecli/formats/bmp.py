@@ -26,7 +26,7 @@ _FILE_HEADER = struct.Struct("<2sI4xI")
 _INFO = struct.Struct("<IiiHHIIiiII")
 _VERSION_5 = struct.Struct("<4I4s48xIII4x")
 """What follows `_INFO` in the longest header: masks, colour space, intent, the profile's place."""
-_BIT_FIELDS = 3
+_BIT_FIELDS, _ALPHA_FIELDS = 3, 6
 _BGRA_MASKS = (0xFF0000, 0xFF00, 0xFF, 0xFF000000)
 _EMBEDDED, _SRGB = b"DEBM", b"BGRs"
 _PERCEPTUAL = 4
@@ -112,7 +112,14 @@ def _read_profile(data: Data, info: _Info) -> bytes | None:
 def _read_page(data: Data, info: _Info) -> Page:
     if info.bits == 32 and info.compression == 0:
         return plain_page(_read_quads(data, info))
+    if info.bits in (16, 32) and info.compression in (_BIT_FIELDS, _ALPHA_FIELDS):
+        return plain_page(_read_fields(data, info))
     image = BmpImagePlugin.BmpImageFile(io.BytesIO(data))
+    if (image.mode, info.bits) in (("1", 4), ("1", 8), ("L", 1), ("L", 4)):
+        # Pillow takes a palette of greys to give the depth too, so it is shown one that is tinted.
+        first = _FILE_HEADER.size + info.size
+        image = BmpImagePlugin.BmpImageFile(io.BytesIO(data[:first] + b"\1" + data[first + 1 :]))
+        image.putpalette([0, 0, 0, *(image.getpalette() or [])[3:]])
     samples = np.asarray(image)
     if image.mode == "1":
         return plain_page((samples != 0).astype(np.uint8), maximum=1)
@@ -120,6 +127,21 @@ def _read_page(data: Data, info: _Info) -> Page:
         palette = np.array(image.getpalette(), np.uint8).reshape(-1, 3)
         return plain_page(expand_palette(samples, palette), native=image.copy())
     return plain_page(samples)
+
+
+def _read_fields(data: Data, info: _Info) -> Pixels:
+    """Each channel is under a mask, and is stretched to 8 bits."""
+    has_alpha = info.size >= _INFO.size + 16 or info.compression == _ALPHA_FIELDS
+    masks = struct.unpack_from(f"<{3 + has_alpha}I", data, _FILE_HEADER.size + _INFO.size)
+    start, end = _FILE_HEADER.unpack_from(data)[2], _raster_end(data, info)
+    if end > len(data) or not all(masks[:3]):
+        raise DamageError("it is cut short" if end > len(data) else "a colour has no mask")
+    if max(mask.bit_count() for mask in masks) > 8:
+        raise ImageError("BMP with over 8 bits to a channel is not supported")
+    words = np.frombuffer(data[start:end], f"<u{info.bits // 8}").reshape(abs(info.height), -1)
+    words = words[:: -1 if info.height > 0 else 1, : info.width].astype(np.uint32)
+    channels = [np.rint((words & mask) * np.float32(255 / mask)) for mask in masks if mask]
+    return np.dstack([channel.astype(np.uint8) for channel in channels])
 
 
 def _read_quads(data: Data, info: _Info) -> Pixels:

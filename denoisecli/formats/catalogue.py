@@ -1,5 +1,6 @@
 """Every format that we know: its names, how its files start, and what it can hold."""
 
+import os
 import re
 import zlib
 from typing import NamedTuple
@@ -36,6 +37,14 @@ class Format(NamedTuple):
     lossy: bool = False
     """--quality may apply."""
     longest_side: int = 2**31 - 1
+    own_only: bool = False
+    """It is written only from itself, with the samples and metadata that it had."""
+    converts: bool = True
+    """Its pages can be written in another format."""
+    library: str | None = None
+    """The package that it needs, if that is optional."""
+    extra: str = "science"
+    """What installs that package."""
 
 
 def _netpbm(name: str, extension: str, colours: tuple[str, ...], alpha: bool = False) -> Format:
@@ -44,8 +53,12 @@ def _netpbm(name: str, extension: str, colours: tuple[str, ...], alpha: bool = F
     )
 
 
+def _own(name: str, extensions: str, module: str, library: str | None = None) -> Format:
+    return Format(name, tuple(extensions.split()), module, own_only=True, library=library)
+
+
 FORMATS = (
-    Format("PNG", ("png",), "png.plugin", alpha=True, metadata=_PHOTO, bilevel=True),
+    Format("PNG", ("png", "apng"), "png.plugin", alpha=True, metadata=_PHOTO, bilevel=True),
     Format(
         "JPEG",
         ("jpg", "jpeg", "jpe", "jfif", "mpo"),
@@ -113,24 +126,37 @@ FORMATS = (
         any_maximum=True,
         longest_side=32767,
     ),
+    _own("FITS", "fits fit fts fz", "fits", "astropy"),
+    _own("DICOM", "dcm dicom", "dicom.plugin", "pydicom"),
+    _own("MRC", "mrc mrcs", "mrc", "mrcfile"),
+    _own("OpenEXR", "exr", "exr", "OpenEXR"),
+    _own("DNG", "dng", "tiff.dng"),
+    _own("Y4M", "y4m", "y4m")._replace(converts=False),
+    _own("OME-Zarr", "zarr", "ome_zarr.levels", "zarr")._replace(converts=False),
+    _own("HEIC", "heic heif hif", "heic", "pillow-heif")._replace(lossy=True, extra="heic"),
 )
 BY_EXTENSION = {extension: entry for entry in FORMATS for extension in entry.extensions}
 
-_RAW = "cr2 cr3 crw nef nrw arw sr2 dng orf rw2 raf pef srw x3f mrw"
+_RAW = "cr2 cr3 crw nef nrw arw sr2 orf rw2 raf pef srw x3f mrw"
 UNSUPPORTED = {
-    "dcm": "DICOM",
-    "heic": "HEIC",
-    "heif": "HEIC",
     "avif": "AVIF",
     "gif": "GIF",
     "jxl": "JPEG XL",
     "jp2": "JPEG 2000",
-    "exr": "OpenEXR",
+    "j2k": "JPEG 2000",
     "psd": "Photoshop",
-    "fits": "FITS",
     **dict.fromkeys(_RAW.split(), "camera raw"),
 }
 """Images that are refused by name, rather than passed over as if they were something else."""
+_CONVERTERS = {
+    "AVIF": "avifdec FILE out.png",
+    "GIF": "ffmpeg -i FILE -plays 0 out.apng",
+    "JPEG XL": "djxl FILE out.png",
+    "JPEG 2000": "opj_decompress -i FILE -o out.tif",
+    "Photoshop": "magick 'FILE[0]' out.tif",
+    "camera raw": "dnglab convert FILE out.dng",
+}
+_STORE_MARKS = (".zgroup", ".zarray", "zarr.json")
 
 _NETPBM_SIZE = rb"\s*#|\s+\d"
 # The first match wins: DICOM and some raw files also start as TIFF does.
@@ -166,7 +192,19 @@ _SIGNATURES = (
     ("exr", rb"\x76\x2f\x31\x01"),
     ("psd", rb"8BPS\x00"),
     ("fits", rb"SIMPLE  = "),
+    ("y4m", rb"YUV4MPEG2 "),
+    ("mrc", rb".{208}MAP[ \0][\x44\x11\0]"),
 )
+
+
+def refusal_of(name: str) -> str:
+    """For the name of a format in `UNSUPPORTED`."""
+    return f"{name} is not supported; convert it first, as with: {_CONVERTERS[name]}"
+
+
+def is_store(path: str) -> bool:
+    """Whether this is a Zarr folder, which is one image."""
+    return any(os.path.isfile(os.path.join(path, mark)) for mark in _STORE_MARKS)
 
 
 def extension_of(name: str) -> str | None:

@@ -3,15 +3,26 @@
 import contextlib
 import importlib
 import logging
+from types import ModuleType
 from typing import cast
 
 from imageio.v3 import imopen
 
 from denoisecli.errors import ImageError
-from denoisecli.formats.catalogue import BY_EXTENSION, HEAD_BYTES, UNSUPPORTED, identify
-from denoisecli.formats.document import DEFAULT_MAX_PIXELS, DamageError, Data, Document, PixelBudget
+from denoisecli.formats.catalogue import BY_EXTENSION, HEAD_BYTES, UNSUPPORTED, identify, refusal_of
+from denoisecli.formats.directory import Reader
+from denoisecli.formats.document import (
+    DEFAULT_MAX_PIXELS,
+    DamageError,
+    Data,
+    Document,
+    PixelBudget,
+    Place,
+)
 from denoisecli.formats.encoding import Encoding
 from denoisecli.formats.plugin import Plugin
+
+_DNG_VERSION = 50706
 
 # Without a handler, their remarks on odd files would land on standard error.
 for _library in ("imagecodecs", "tifffile", "PIL"):
@@ -39,7 +50,9 @@ def _decode(data: Data, budget: PixelBudget) -> Document:
     if extension is None:
         raise ImageError("not an image in a known format" if len(data) else "the file is empty")
     if extension in UNSUPPORTED:
-        raise ImageError(f"{UNSUPPORTED[extension]} is not supported; convert it to TIFF first")
+        raise ImageError(refusal_of(UNSUPPORTED[extension]))
+    if extension == "tif" and _is_dng(data):
+        extension = "dng"
     name = BY_EXTENSION[extension].name
     with _open(data, "r", extension) as file:
         try:
@@ -49,6 +62,31 @@ def _decode(data: Data, budget: PixelBudget) -> Document:
         except Exception as error:
             # Each codec has classes of its own for bad data, and some let anything through.
             raise ImageError(f"damaged {name} file: {_one_line(error)}") from error
+
+
+def _is_dng(data: Data) -> bool:
+    with contextlib.suppress(DamageError, StopIteration):
+        return _DNG_VERSION in next(Reader(data).chain()).tags
+    return False
+
+
+def place_of(data: Data) -> Place | None:
+    """From the header of a DICOM file. None for any other, and for one that cannot be read."""
+    if identify(data[:HEAD_BYTES]) == "dcm":
+        with contextlib.suppress(Exception), _open(data, "r", "dcm") as file:
+            return file.place(data)
+    return None
+
+
+def load_module(extension: str) -> ModuleType:
+    entry = BY_EXTENSION[extension]
+    try:
+        return importlib.import_module(f"{__package__}.{entry.module}")
+    except ImportError as error:
+        if entry.library is None:
+            raise
+        command = f"pip install 'denoisecli[{entry.extra}]'"
+        raise ImageError(f"{entry.name} needs {entry.library}: {command}") from error
 
 
 def check(document: Document, encoding: Encoding) -> None:
@@ -70,7 +108,7 @@ def encode(document: Document, encoding: Encoding) -> tuple[bytes, list[str]]:
 
 
 def _open(resource: Data | str, mode: str, extension: str) -> Plugin:
-    module = importlib.import_module(f"{__package__}.{BY_EXTENSION[extension].module}")
+    module = load_module(extension)
     return cast(Plugin, imopen(resource, mode, plugin=module.PLUGIN))  # type: ignore[call-overload]
 
 

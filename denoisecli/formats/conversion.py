@@ -15,6 +15,7 @@ from denoisecli.formats.depth import (
 )
 from denoisecli.formats.document import Document, Metadata, Page
 from denoisecli.formats.encoding import DEPTHS, Encoding, find_conflict
+from denoisecli.image.scene import Pixels
 
 _METADATA_NAMES = {
     "icc": "ICC profile",
@@ -36,12 +37,21 @@ class Conversion:
         self.extension = encoding.format or source.extension
         if self.extension == "pnm" and source.extension in ("pbm", "pgm", "ppm"):
             self.extension = source.extension
+        if BY_EXTENSION[self.extension] == BY_EXTENSION[source.extension] != BY_EXTENSION["nii"]:
+            self.extension = source.extension
         if self.extension == "pbm" and encoding.depth:
             self.extension = "pgm"
         self.target = BY_EXTENSION[self.extension]
         self.same_format = self.target == BY_EXTENSION[source.extension]
-        self._source_pages = source.pages
+        self._source_pages, self._source_extension = source.pages, source.extension
         self._check(source)
+
+    @property
+    def changes_nothing(self) -> bool:
+        """The source's own bytes would do, if its pixels stay as they are."""
+        encoding = self.encoding
+        asks = encoding.quality or encoding.depth or encoding.strip
+        return self.extension == self._source_extension and not asks
 
     def gains_precision(self, page: Page) -> bool:
         """The output can hold values between the source's, so filtering should not round."""
@@ -72,6 +82,9 @@ class Conversion:
             raise ImageError(conflict)
         pages = [page for page in source.pages if not page.reduced]
         if not self.same_format:
+            origin = BY_EXTENSION[source.extension]
+            if self.target.own_only or not origin.converts:
+                raise ImageError(f"{origin.name} cannot be converted to {self.target.name}")
             if len(pages) > 1 and not self.target.pages:
                 name = self.target.name
                 raise ImageError(
@@ -175,10 +188,26 @@ def _rescale_page(page: Page, source: Page, kind: str, stretch: Scale | None) ->
     if page.alpha is not None and old != Scale(0, source.white):
         alpha = page.samples[..., page.alpha]
         samples[..., page.alpha] = rescale(alpha, Scale(0, source.white), new, kind)[0]
-    missing = page.missing
+    gain, missing = (new.white - new.black) / (old.white - old.black), page.missing
     if missing is not None:
-        missing = float(rescale(np.array([[missing]]), old, new, kind)[0][0, 0])
-    return page._replace(samples=samples, maximum=None, missing=missing, unchanged=False), clipped
+        absent = np.isnan(page.samples) if np.isnan(missing) else page.samples == missing
+        missing, misfits = _keep_apart(samples, absent, np.array([[missing]]), old, new)
+        clipped -= misfits
+    rescaled = (gain, new.black - gain * old.black)
+    page = page._replace(samples=samples, maximum=None, missing=missing, rescaled=rescaled)
+    return page._replace(unchanged=False), clipped
+
+
+def _keep_apart(
+    samples: Pixels, absent: Pixels, missing: Pixels, old: Scale, new: Scale
+) -> tuple[float, int]:
+    """In place, so that no valid sample has the new no-data value. Gives that value, and how many
+    samples were counted as clipped only because they had the old one."""
+    code, misfits = rescale(missing, old, new, samples.dtype.name)
+    value = code.item()
+    if samples.dtype.kind != "f":
+        samples[(samples == value) & ~absent] = value + (1 if value < new.white else -1)
+    return float(value), misfits * int(np.count_nonzero(absent))
 
 
 def _only_pages(document: Document, kept: list[int]) -> Document:

@@ -2,7 +2,7 @@
 
 import io
 import mmap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, BinaryIO, NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -49,6 +49,16 @@ class Page(NamedTuple):
     """The largest sample allowed, where it is less than the type's."""
     missing: float | None = None
     """The value that stands for no data."""
+    visible: Pixels | None = None
+    """(row, column): False for pixels that are not to be filtered, whatever their value."""
+    mosaic: bool = False
+    """It is known to be a 2x2 colour mosaic."""
+    noise_line: tuple[float, float] | None = None
+    """What the camera says of its noise: the variance is the first times a sample plus the second."""
+    unbounded: bool = False
+    """The samples are linear light, of any range."""
+    rescaled: tuple[float, float] | None = None
+    """The gain and the offset that have brought the samples to a new depth."""
     reduced: bool = False
     """A preview, overview or mask of another page."""
     unchanged: bool = True
@@ -78,6 +88,17 @@ class Stack(NamedTuple):
     """The page numbers of each plane in order of time, if the file has an axis of time."""
 
 
+class Place(NamedTuple):
+    """Of a file that is one slice of a volume."""
+
+    series: Hashable
+    depth: float
+    number: int
+    """Tells apart those at one depth."""
+    spacing: tuple[float, float]
+    """Between rows and between columns, in the unit of the depth."""
+
+
 class Document(NamedTuple):
     pages: list[Page]
     extension: str
@@ -86,15 +107,22 @@ class Document(NamedTuple):
     """Works out the volumes, if the file has axes. Otherwise the pages are one volume."""
     dimensions: int = 2
     """3 if the format is one of volumes, and 1 for a signal, which is a page of one row."""
+    scan: bool = False
+    """It may well be from an MRI scanner."""
     lossy: bool = False
     native: Any = None
     """The plugin's own record of the file as a whole. None after a change of format."""
     warnings: tuple[str, ...] = ()
+    history: str = ""
+    """What was done to it, for a format that records that. The same options give the same text."""
 
     def find_stack(self) -> Stack:
         if self.stack:
             return self.stack()
         return Stack([[number for number, page in enumerate(self.pages) if not page.reduced]])
+
+
+LOST_SIGNATURE = "its C2PA signature would no longer hold, and is left out"
 
 
 class PixelBudget:
@@ -113,12 +141,33 @@ class PixelBudget:
             raise ImageError(f"{self.spent:,} pixels is more than --max-pixels {self.limit:,}")
 
 
+class _MappedFile(io.RawIOBase):
+    """Has a position of its own, and stays open."""
+
+    def __init__(self, data: mmap.mmap) -> None:
+        self._data, self._position = data, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._position = offset + (0, self._position, len(self._data))[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        target = memoryview(buffer).cast("B")
+        with memoryview(self._data)[self._position : self._position + len(target)] as block:
+            target[: len(block)] = block
+            self._position += len(block)
+            return len(block)
+
+
 def as_file(data: Data) -> BinaryIO:
     """Without a copy."""
-    if isinstance(data, bytes):
-        return io.BytesIO(data)
-    data.seek(0)
-    return cast(BinaryIO, data)
+    return io.BytesIO(data) if isinstance(data, bytes) else cast(BinaryIO, _MappedFile(data))
 
 
 def plain_page(samples: Pixels, **fields: Any) -> Page:

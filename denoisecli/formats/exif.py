@@ -46,10 +46,14 @@ def maker_note(directory: Directory) -> Tag | None:
     return note if note and note.kind == UNDEFINED and note.offset >= HEADER_BYTES else None
 
 
+def can_pin(note: Tag) -> bool:
+    return note.offset + len(note.value) < _PINNED_WITHIN
+
+
 def build(tags: Tags, order: str = "<") -> bytes:
     block, directory = io.BytesIO(bytes(HEADER_BYTES)), Directory(tags)
     writer = Writer(block, Layout(order))
-    if (note := maker_note(directory)) and note.offset + len(note.value) < _PINNED_WITHIN:
+    if (note := maker_note(directory)) and can_pin(note):
         writer.pin(note)
     writer.write_chain([directory])
     return block.getvalue()

@@ -65,6 +65,7 @@ class NiftiPlugin(Plugin):
             "nii.gz" if zipped else "nii",
             stack=lambda: _stack(header, len(pages)),
             dimensions=3,
+            scan=True,
             native=stored,
         )
 

@@ -4,7 +4,7 @@ from typing import Any, Self, cast
 
 from imageio.core.v3_plugin_api import PluginV3
 
-from denoisecli.formats.document import DEFAULT_MAX_PIXELS, Data, Document, PixelBudget
+from denoisecli.formats.document import DEFAULT_MAX_PIXELS, Data, Document, PixelBudget, Place
 from denoisecli.formats.encoding import Encoding
 from denoisecli.image.scene import Pixels
 
@@ -29,6 +29,10 @@ class Plugin(PluginV3):
 
     def check(self, document: Document, encoding: Encoding) -> None:
         """Raise ImageError for what the catalogue allows but `encode` cannot do."""
+
+    def place(self, data: Data) -> Place | None:
+        """For a format whose volumes may be a file for each slice."""
+        return None
 
     def read_document(self, budget: PixelBudget) -> Document:
         return self.decode(cast(Data, self.request.raw_uri), budget)

@@ -1,5 +1,7 @@
 """Conventions that several formats share: palettes, packed bits, pixels to the metre."""
 
+import struct
+
 import numpy as np
 
 from denoisecli.formats.document import DamageError, Page
@@ -35,6 +37,14 @@ def pack_bits(samples: Pixels, depth: int) -> Pixels:
         bits = (samples[start : start + step, ..., None] >> shifts) & 1
         packed.append(np.packbits(bits.reshape(len(bits), -1), axis=1))
     return np.concatenate(packed)
+
+
+def codestream_size(block: bytes) -> tuple[int, int]:
+    """The rows and columns that a JPEG 2000 picture claims, before memory is spent on them."""
+    if (start := block.find(b"\xff\x4f\xff\x51")) < 0:
+        raise DamageError("a JPEG 2000 picture has no header")
+    right, bottom, left, top = struct.unpack_from(">4I", block, start + 8)
+    return bottom - top, right - left
 
 
 def per_metre(per_inch: float) -> int:

@@ -1,11 +1,13 @@
 """Cutting a pipe into frames as they arrive."""
 
 import io
+import math
 import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
 from denoisecli.errors import ImageError
+from denoisecli.formats import y4m_header
 from denoisecli.formats.catalogue import PNG_SIGNATURE
 from denoisecli.formats.document import DEFAULT_MAX_PIXELS, DamageError, PixelBudget
 from denoisecli.formats.netpbm.header import MAGIC_NUMBERS, Header, read_header
@@ -43,12 +45,15 @@ class _Frame:
 
 
 def split_stream(stream: BinaryIO, max_pixels: int = DEFAULT_MAX_PIXELS) -> Iterator[bytes]:
-    """Yield each Netpbm or PNG frame once it is whole, or else all of the stream as one item.
+    """Yield each Netpbm, PNG or Y4M frame once it is whole, or else all of the stream as one item.
 
     A frame that is damaged or too large is the last, and is yielded as far as it was read:
     decoding it gives the error. An empty stream yields nothing.
     """
     first = stream.read(1)
+    if first == y4m_header.SIGNATURE[:1]:
+        yield from _split_y4m(stream, first, max_pixels)
+        return
     while first:
         frame = _Frame(stream, first)
         try:
@@ -59,6 +64,24 @@ def split_stream(stream: BinaryIO, max_pixels: int = DEFAULT_MAX_PIXELS) -> Iter
         yield frame.kept.getvalue()
         while (first := stream.read(1)) and first in _PADDING:
             pass
+
+
+def _split_y4m(stream: BinaryIO, first: bytes, max_pixels: int) -> Iterator[bytes]:
+    """Each frame comes with the stream's header, and so is a file."""
+    header = first + stream.readline(y4m_header.LONGEST_LINE)
+    line = stream.readline(y4m_header.LONGEST_LINE)
+    while True:
+        frame = _Frame(stream, header + line)
+        try:
+            layout = y4m_header.read_header(header)
+            PixelBudget(max_pixels).spend(math.prod(layout.planes[0]))
+            frame.keep(layout.frame_bytes)
+        except (EOFError, DamageError, ImageError):
+            yield frame.kept.getvalue()
+            return
+        yield frame.kept.getvalue()
+        if not (line := stream.readline(y4m_header.LONGEST_LINE)):
+            return
 
 
 def _read_frame(frame: _Frame, magic: bytes, budget: PixelBudget) -> None:

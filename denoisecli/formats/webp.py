@@ -1,66 +1,74 @@
-"""Still WebP, lossless or lossy as the source is."""
+"""WebP, still or animated, and lossless or lossy as the source is."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import imagecodecs
+import numpy as np
 
 from denoisecli.errors import ImageError
 from denoisecli.formats import exif
 from denoisecli.formats.document import (
+    LOST_SIGNATURE,
     DamageError,
     Data,
     Document,
     Metadata,
     Page,
     PixelBudget,
+    as_file,
     plain_page,
 )
 from denoisecli.formats.encoding import Encoding
 from denoisecli.formats.plugin import Plugin
 from denoisecli.formats.samples import contiguous
+from denoisecli.image.scene import Pixels
 
 DEFAULT_QUALITY = 90
 """For a lossy source, whose file does not record the quality that it was made with."""
 
 _EXTENDED, _LOSSY, _LOSSLESS, _ALPHA = b"VP8X", b"VP8 ", b"VP8L", b"ALPH"
 _PIXEL_CHUNKS = (_ALPHA, _LOSSY, _LOSSLESS)
-_FLAGS = {b"ICCP": 0x20, _ALPHA: 0x10, b"EXIF": 0x08, b"XMP ": 0x04}
+_ANIMATION, _FRAME, _SIGNATURE = b"ANIM", b"ANMF", b"C2PA"
+_REPLACES = b"\2"
+"""A frame's flags: it is not blended with the one before."""
+_FLAGS = {_ANIMATION: 0x02, b"ICCP": 0x20, _ALPHA: 0x10, b"EXIF": 0x08, b"XMP ": 0x04}
 _LOSSLESS_EFFORT = 1
 """Within 1% of the size at the default effort of 4, in a third of the time."""
 
 
 class WebpPlugin(Plugin):
     def decode(self, data: Data, budget: PixelBudget) -> Document:
-        chunks = dict(_read_chunks(data))
-        if b"ANMF" in chunks:
-            raise ImageError("animated WebP is not supported; send its frames through a pipe")
+        listed = list(_read_chunks(data))
+        chunks, frames = dict(listed), [body for kind, body in listed if kind == _FRAME]
         width, height = _size(chunks)
-        budget.spend(width * height)
-        samples = imagecodecs.webp_decode(data)
-        others = {
-            kind: bytes(body)
-            for kind, body in chunks.items()
-            if kind not in (_EXTENDED, *_PIXEL_CHUNKS)
-        }
+        budget.spend(width * height * max(len(frames), 1))
+        own = (_EXTENDED, _FRAME, _SIGNATURE, *_PIXEL_CHUNKS)
+        others = {kind: bytes(body) for kind, body in chunks.items() if kind not in own}
         block = others.get(b"EXIF", b"").removeprefix(exif.PREFIX) or None
-        orientation = exif.orientation_of(exif.parse(block))
         metadata = Metadata(
-            others.get(b"ICCP"), block, others.get(b"XMP "), orientation=orientation
+            others.get(b"ICCP"),
+            block,
+            others.get(b"XMP "),
+            orientation=exif.orientation_of(exif.parse(block)),
+            private=("the frames' timing",) * bool(frames),
         )
-        page = plain_page(samples, metadata=metadata, native=others)
-        return Document([page], "webp", lossy=_LOSSLESS not in chunks)
+        pictures = _composed(data) if frames else [imagecodecs.webp_decode(data)]
+        return Document(
+            [plain_page(samples, metadata=metadata, native=others) for samples in pictures],
+            "webp",
+            lossy=_LOSSLESS not in chunks and all(x[16:20] != _LOSSLESS for x in frames),
+            native=[bytes(frame[12:15]) for frame in frames],
+            warnings=(LOST_SIGNATURE,) * (_SIGNATURE in chunks),
+        )
 
     def encode(self, document: Document, encoding: Encoding) -> bytes:
-        (page,) = document.pages
-        samples = contiguous(page.samples)
-        if document.lossy or encoding.quality:
-            quality = encoding.quality or DEFAULT_QUALITY
-            coded = imagecodecs.webp_encode(samples, quality, lossless=False)
-        else:
-            coded = imagecodecs.webp_encode(samples, 25, lossless=True, method=_LOSSLESS_EFFORT)
-        others = {} if encoding.strip else page.native or _metadata_chunks(page.metadata)
-        return _extend(bytes(coded), page, others) if others else bytes(coded)
+        quality = encoding.quality or (DEFAULT_QUALITY if document.lossy else None)
+        first, coded = document.pages[0], [_compress(page, quality) for page in document.pages]
+        others = first.native or _metadata_chunks(first.metadata)
+        if encoding.strip:
+            others = {kind: body for kind, body in others.items() if kind == _ANIMATION}
+        return _extend(coded, document.native, first, others) if others else coded[0]
 
 
 PLUGIN = WebpPlugin
@@ -98,17 +106,43 @@ def _metadata_chunks(metadata: Metadata) -> dict[bytes, bytes]:
     return {kind: body for kind, body in chunks.items() if body}
 
 
-def _extend(coded: bytes, page: Page, others: dict[bytes, bytes]) -> bytes:
-    """The same pixels in the extended layout, which has room for other chunks."""
-    pixels = {kind: body for kind, body in _read_chunks(coded) if kind in _PIXEL_CHUNKS}
-    flags = sum(flag for kind, flag in _FLAGS.items() if kind in others or kind in pixels)
-    if _LOSSLESS in pixels and page.alpha is not None:
-        flags |= _FLAGS[_ALPHA]
+def _composed(data: Data) -> list[Pixels]:
+    """The frames of an animation are patches on a canvas."""
+    from PIL import ImageSequence, WebPImagePlugin
+
+    return list(map(np.array, ImageSequence.Iterator(WebPImagePlugin.WebPImageFile(as_file(data)))))
+
+
+def _compress(page: Page, quality: int | None) -> bytes:
+    samples = contiguous(page.samples)
+    if quality:
+        return bytes(imagecodecs.webp_encode(samples, quality, lossless=False))
+    return bytes(imagecodecs.webp_encode(samples, 25, lossless=True, method=_LOSSLESS_EFFORT))
+
+
+def _pack(chunks: Iterable[tuple[bytes, bytes | memoryview]]) -> bytes:
+    return b"".join(
+        part
+        for kind, body in chunks
+        for part in (struct.pack("<4sI", kind, len(body)), body, bytes(len(body) % 2))
+    )
+
+
+def _extend(
+    coded: list[bytes], delays: list[bytes] | None, page: Page, others: dict[bytes, bytes]
+) -> bytes:
+    """The same pixels in the extended layout, which has room for other chunks and for frames."""
     height, width, _ = page.samples.shape
-    canvas = (width - 1).to_bytes(3, "little") + (height - 1).to_bytes(3, "little")
-    profile = {kind: body for kind, body in others.items() if kind == b"ICCP"}
-    chunks = {_EXTENDED: flags.to_bytes(4, "little") + canvas, **profile, **pixels, **others}
-    parts: list[bytes | memoryview] = [b"WEBP"]
-    for kind, body in chunks.items():
-        parts += [struct.pack("<4sI", kind, len(body)), body, b"\0" * (len(body) % 2)]
-    return b"".join([struct.pack("<4sI", b"RIFF", sum(map(len, parts))), *parts])
+    size = (width - 1).to_bytes(3, "little") + (height - 1).to_bytes(3, "little")
+    pictures = [[x for x in _read_chunks(each) if x[0] in _PIXEL_CHUNKS] for each in coded]
+    kinds = {*others, *(kind for picture in pictures for kind, _ in picture)}
+    kinds |= {_ALPHA} if _LOSSLESS in kinds and page.alpha is not None else set()
+    flags = sum(flag for kind, flag in _FLAGS.items() if kind in kinds)
+    pixels = _pack(pictures[0])
+    if delays:
+        pairs = zip(delays, pictures, strict=True)
+        pixels = _pack((_FRAME, bytes(6) + size + x + _REPLACES + _pack(each)) for x, each in pairs)
+    leading = [(kind, others[kind]) for kind in (b"ICCP", _ANIMATION) if kind in others]
+    rest = [chunk for chunk in others.items() if chunk not in leading]
+    head = _pack([(_EXTENDED, flags.to_bytes(4, "little") + size), *leading])
+    return _pack([(b"RIFF", b"".join([b"WEBP", head, pixels, _pack(rest)]))])

@@ -22,6 +22,13 @@ class Picture(NamedTuple):
     """It comes from a format for medical scans."""
     mosaic: bool = False
     """The four channels are the sites of a colour mosaic."""
+    raw: bool = False
+    """Its one channel is known to be a 2x2 colour mosaic."""
+    wraps: bool = False
+    """Its last column lies beside its first."""
+    noise_line: tuple[float, float] | None = None
+    unbounded: bool = False
+    """These two are as in `Page`."""
 
     @property
     def shape(self) -> tuple[int, ...]:

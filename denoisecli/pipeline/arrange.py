@@ -1,17 +1,21 @@
 """Putting a picture into the form in which its noise arose, before that noise is measured."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels
 from denoisecli.pipeline.mosaic import Mosaic, find_mosaic
 from denoisecli.pipeline.padding import without_padding
+from denoisecli.pipeline.panorama import Wrapped, wrap
 from denoisecli.pipeline.repeats import Repeats, find_repeats
+from denoisecli.pipeline.wide_range import Softened, soften
+
+Step: TypeAlias = Repeats | Mosaic | Wrapped | Softened
 
 
 class Arranged(NamedTuple):
     picture: Picture
-    steps: tuple[Repeats | Mosaic, ...] = ()
+    steps: tuple[Step, ...] = ()
 
     def restore(self, values: Pixels) -> Pixels:
         """Pixels or a map, laid out as the source is."""
@@ -20,8 +24,17 @@ class Arranged(NamedTuple):
         return values
 
 
-def arrange(picture: Picture) -> Arranged:
-    repeats = find_repeats(picture)
-    mosaic = find_mosaic(repeats.picture)
-    steps = (repeats,) if mosaic is None else (repeats, mosaic)
-    return Arranged(without_padding(steps[-1].picture), steps)
+def arrange(source: Picture, plain: bool = False) -> Arranged:
+    """A `plain` run takes no guesses: it heeds only what the file says."""
+    steps: list[Step] = [wrap(source)] if source.wraps else []
+
+    def last() -> Picture:
+        return steps[-1].picture if steps else source
+
+    if source.unbounded and not plain and (softened := soften(last())):
+        steps.append(softened)
+    if not (plain or source.raw):
+        steps.append(find_repeats(last()))
+    if (source.raw or not plain) and (mosaic := find_mosaic(last())):
+        steps.append(mosaic)
+    return Arranged(last() if plain else without_padding(last()), tuple(steps))

@@ -30,7 +30,7 @@ def denoise_file(
 ) -> FileResult:
     """Raises ImageError, before any filtering if the target cannot hold the image."""
     file = OpenFile(data, recipe)
-    if recipe.request.stack == "video" and not _has_frames(file):
+    if recipe.request.stack == "video" and not file.has_frames:
         raise ImageError("--video needs a stack, a stream or numbered files, and this is one image")
     return _denoise_open(file, recipe, workers, progress)
 
@@ -50,7 +50,7 @@ def denoise_stream(
     try:
         for number, data in enumerate(frames):
             file = OpenFile(data, recipe)
-            if number == 0 and _has_frames(file):
+            if number == 0 and file.has_frames:
                 yield _denoise_open(file, recipe, workers, progress)
             else:
                 reel.check(file)
@@ -59,10 +59,6 @@ def denoise_stream(
         yield from close(reel.finish())
         raise
     yield from close(reel.finish())
-
-
-def _has_frames(file: OpenFile) -> bool:
-    return len({part.run for part in file.parts}) < len(file.parts)
 
 
 def _denoise_open(

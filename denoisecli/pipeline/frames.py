@@ -1,8 +1,11 @@
-"""A video whose frames are files of their own, or come down a pipe."""
+"""A video or a volume whose pages are files of their own, or come down a pipe."""
 
 from collections import deque
 
+import numpy as np
+
 from denoisecli.errors import ImageError
+from denoisecli.noise.estimate.stack import pool
 from denoisecli.pipeline.open_file import OpenFile
 from denoisecli.pipeline.steps import Outcome, Task
 from denoisecli.pipeline.video import Clip
@@ -20,7 +23,7 @@ class Reel:
 
     def check(self, file: OpenFile) -> None:
         """Raise ImageError if this cannot be the next frame."""
-        if len({part.pages[0] for part in file.parts}) != 1:
+        if file.has_frames or not file.parts:
             raise ImageError("it is a stack, so it cannot be one frame of a video")
         height, width, _ = file.document.pages[file.parts[0].pages[0]].samples.shape
         size = f"{width}x{height}"
@@ -51,3 +54,20 @@ class Reel:
             (self._files.popleft(), [ready.popleft() for _, ready in self._tracks])
             for _ in range(count)
         ]
+
+
+def denoise_slices(files: list[OpenFile], spacing: tuple[float, ...], task: Task) -> list[Outcome]:
+    """As one volume. Each file has one part, and all have one size."""
+    pictures, masks = zip(*(file.source(0) for file in files), strict=True)
+    if len(files) == 1:
+        return [task.denoise(task.prepare(pictures[0], masks[0]))]
+    volume = pool(pictures)._replace(spacing=spacing)
+    if len({(picture.pixels.dtype, picture.limits) for picture in pictures}) > 1:
+        volume = volume._replace(pixels=volume.pixels.astype(np.float64), limits=None)
+    whole = task.denoise(task.prepare(volume, masks[0]))
+    return [
+        whole._replace(
+            pixels=pixels, maps={name: values[at] for name, values in whole.maps.items()}
+        )
+        for at, pixels in enumerate(whole.pixels)
+    ]

@@ -38,7 +38,8 @@ class Mosaic(NamedTuple):
 def find_mosaic(picture: Picture) -> Mosaic | None:
     if len(picture.shape) != 2 or picture.channels != 1:
         return None
-    if not any(_is_bayer(_site_means(picture.pixels[..., 0], side), side) for side in SQUARES):
+    signs = (_is_bayer(_site_means(picture.pixels[..., 0], side), side) for side in SQUARES)
+    if min(picture.shape) < 2 or not (picture.raw or any(signs)):
         return None
     visible = None if picture.visible is None else np.asarray(_sites(picture.visible).all(-1))
     packed = picture._replace(pixels=_sites(picture.pixels[..., 0]), visible=visible, mosaic=True)

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from denoisecli.formats import DEFAULT_MAX_PIXELS, Encoding, codec
 from denoisecli.formats.conversion import Conversion
-from denoisecli.formats.document import Data
+from denoisecli.formats.document import Data, Page
+from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels
 from denoisecli.methods.catalogue import load_method
 from denoisecli.pipeline.maps import REMOVED, removed_noise, render_maps
@@ -50,23 +51,31 @@ class FileResult(NamedTuple):
 class OpenFile:
     """Raises ImageError at once if the target cannot hold the image."""
 
-    def __init__(self, data: Data, recipe: Recipe) -> None:
-        self._recipe, request = recipe, recipe.request
+    def __init__(self, data: Data, recipe: Recipe, asked: Request | None = None) -> None:
+        """`asked` is for the file's history, if it is one slice of what was asked for."""
+        self._recipe, request, self._asked = recipe, recipe.request, asked or recipe.request
         self.document = document = codec.decode(data, recipe.max_pixels)
         self._conversion = Conversion(document, recipe.encoding)
+        self._data = data if self._conversion.changes_nothing else None
         self.parts = find_parts(document, request.stack, load_method(request.method).dimensions)
         self._masks = recipe.mask and masks_for(recipe.mask, document, self.parts)
         self.pixels = sum(part.pixel_count(document) for part in self.parts)
         pictures = (part.picture(document) for part in self.parts)
         self._doubts = doubts_about_sigma(request.sigma, pictures)
 
-    def prepare(self, index: int, task: Task) -> Prepared:
+    @property
+    def has_frames(self) -> bool:
+        return len({part.run for part in self.parts}) < len(self.parts)
+
+    def source(self, index: int) -> tuple[Picture, Mask | None]:
         part = self.parts[index]
-        first = self.document.pages[part.pages[0]]
-        picture = part.picture(self.document, as_float=self._conversion.gains_precision(first))
-        if first.metadata.orientation >= 5:
+        as_float = self._conversion.gains_precision(self.document.pages[part.pages[0]])
+        return part.picture(self.document, as_float), self._masks[index] if self._masks else None
+
+    def prepare(self, index: int, task: Task) -> Prepared:
+        if self.document.pages[self.parts[index].pages[0]].metadata.orientation >= 5:
             task = task._replace(request=task.request.transposed())
-        return task.prepare(picture, self._masks[index] if self._masks else None)
+        return task.prepare(*self.source(index))
 
     def close(self, outcomes: Sequence[Outcome]) -> FileResult:
         """With the outcome of each part."""
@@ -77,11 +86,21 @@ class OpenFile:
                 changes[number].append((part.bands, pixels))
         pages = list(map(with_pixels, document.pages, changes))
         maps = self._maps(outcomes) if self._recipe.wants_maps else {}
-        converted = self._conversion.apply(document._replace(pages=pages))
-        encoded, warnings = codec.encode(converted, self._recipe.encoding)
-        warnings = list(dict.fromkeys([*self._doubts, *converted.warnings, *warnings]))
+        if self._data is not None and self._may_copy(pages):
+            encoded, warnings = bytes(self._data), []
+        else:
+            history = self._asked.as_history()
+            converted = self._conversion.apply(document._replace(pages=pages, history=history))
+            encoded, warnings = codec.encode(converted, self._recipe.encoding)
+            warnings = [*converted.warnings, *warnings]
+        warnings = list(dict.fromkeys([*self._doubts, *warnings]))
         told = [PageOutcome(x.method, x.settings, x.chosen, x.noise) for x in outcomes]
         return FileResult(encoded, warnings, self.pixels, told, maps)
+
+    def _may_copy(self, pages: list[Page]) -> bool:
+        """A blank slice of a DICOM series must still move to the new series with the others."""
+        is_idle = self._asked.sigma == 0 or self._asked.strength == 0
+        return all(x.unchanged for x in pages) and (is_idle or self.document.extension != "dcm")
 
     def _maps(self, outcomes: Sequence[Outcome]) -> dict[str, bytes]:
         maps = [

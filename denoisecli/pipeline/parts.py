@@ -9,6 +9,7 @@ from denoisecli.errors import ImageError
 from denoisecli.formats.document import Document, Page
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels
+from denoisecli.pipeline.panorama import is_full_panorama
 
 
 class Part(NamedTuple):
@@ -31,14 +32,23 @@ class Part(NamedTuple):
         first = pages[0]
         pixels = self.join([page.samples[..., self.bands] for page in pages])
         masks = [_visible(page, self.bands) for page in pages]
-        visible = None if masks[0] is None else self.join([m for m in masks if m is not None])
+        visible = None
+        if any(mask is not None for mask in masks):
+            everywhere = np.ones(first.samples.shape[:2], bool)
+            visible = self.join([everywhere if mask is None else mask for mask in masks])
         limits = None if first.maximum is None else (0.0, float(first.maximum))
         if as_float:
             limits = limits or (float(np.iinfo(pixels.dtype).min), first.white)
             pixels = pixels.astype(np.float32)
         if visible is not None and visible.all():
             visible = None
-        return Picture(pixels, self.rgb, visible, limits, self.spacing, document.dimensions == 3)
+        picture = Picture(pixels, self.rgb, visible, limits, self.spacing, document.scan)
+        if self.dimensions != 2:
+            return picture
+        wraps = first.metadata.orientation < 5 and is_full_panorama(first.metadata.xmp)
+        return picture._replace(
+            raw=first.mosaic, wraps=wraps, noise_line=first.noise_line, unbounded=first.unbounded
+        )
 
     def split(self, values: Pixels) -> list[Pixels]:
         """An array laid out as the picture is, page by page."""
@@ -125,13 +135,17 @@ def with_pixels(page: Page, changes: Sequence[tuple[slice | list[int], Pixels]])
         if page.premultiplied:
             # Colour brighter than its alpha would glow.
             pixels = np.minimum(pixels, np.maximum(page.samples[..., [page.alpha or 0]], old))
-        unchanged = unchanged and all(map(np.array_equal, old, pixels))
+        unchanged = unchanged and all(map(_same, old, pixels))
         if pixels.shape == samples.shape:
             samples = pixels
         else:
             samples = samples.astype(pixels.dtype, copy=samples is page.samples)
             samples[..., bands] = pixels
     return page._replace(samples=samples, unchanged=unchanged)
+
+
+def _same(first: Pixels, second: Pixels) -> bool:
+    return np.array_equal(first, second, equal_nan=first.dtype.kind == "f")
 
 
 def _bands(page: Page, apart: bool = False) -> list[tuple[slice | list[int], bool]]:
@@ -152,9 +166,12 @@ def _as_slice(bands: list[int]) -> slice | list[int]:
 
 def _visible(page: Page, bands: slice | list[int]) -> Pixels | None:
     visible = None if page.alpha is None else page.samples[..., page.alpha] != 0
-    if page.missing is not None:
-        present = (page.samples[..., bands] != page.missing).all(axis=-1)
-        visible = present if visible is None else visible & present
+    # NaN hides itself, and only in its own band.
+    coded = page.missing is not None and not np.isnan(page.missing)
+    present = (page.samples[..., bands] != page.missing).all(axis=-1) if coded else None
+    for mask in (present, page.visible):
+        if mask is not None:
+            visible = mask if visible is None else visible & mask
     return visible
 
 
@@ -163,5 +180,7 @@ def _require_alike(pages: list[Page]) -> None:
         (page.samples.shape, page.samples.dtype, page.colour, page.alpha, page.maximum)
         for page in pages
     }
+    if any(page.mosaic for page in pages) and len(pages) > 1:
+        raise ImageError("its pages are colour mosaics, so they cannot be a volume")
     if len(kinds) > 1 or len({page.missing is None for page in pages}) > 1:
         raise ImageError("its pages differ in size or type, so they are not a volume")

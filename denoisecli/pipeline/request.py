@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from denoisecli import __version__
 from denoisecli.errors import UsageError
 from denoisecli.methods.catalogue import load_method
 from denoisecli.methods.declaration import PRESETS, Settings, refuse_unused
@@ -69,6 +70,17 @@ class Request(NamedTuple):
     def is_plain(self) -> bool:
         """The method is to run once, with nothing before or after it."""
         return self.sigma is not None or bool(self.settings["published"])
+
+    def as_history(self) -> str:
+        """The program, and all that was asked of it which is not the default."""
+        common = {
+            name: getattr(self, name)
+            for name in ("sigma", "noise", "strength", "chroma", "hot_pixels", "stripes", "stack")
+        }
+        asked = {name: x for name, x in common.items() if x != self._field_defaults[name]}
+        asked |= {name: self.settings[name] for name in ("preset", *sorted(self.named))}
+        words = ", ".join(f"{name.rstrip('_')} {value}" for name, value in asked.items())
+        return f"Denoised by denoise {__version__}: {self.method}, {words}"
 
     def transposed(self) -> "Request":
         """For a picture that is stored on its side."""

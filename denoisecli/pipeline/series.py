@@ -60,9 +60,7 @@ def _measure(series: Sequence[Prepared], task: Task) -> list[Measured]:
     if kind == "auto" and pictures[0].scan:
         # A subject's motion grows with brightness too, and would pass for photon noise.
         models.remove("poisson")
-    # Fine texture that moves leaves a remainder like noise, but does not look like it in one page.
-    is_noisy = models and task.measure(pictures[len(pictures) // 2]).noise.planes
-    if is_noisy and (together := measure_series(pictures, models)):
+    if models and (together := measure_series(pictures, models, task.measure)):
         return together
     shared = shared_noise(pictures, task.measure)
     return [own or task.measure(picture) for own, picture in zip(shared, pictures, strict=True)]

@@ -63,7 +63,7 @@ class Task(NamedTuple):
     def prepare(self, source: Picture, mask: Mask | None = None, whole: bool = False) -> Prepared:
         request = self.request
         require_dimensions(request, len(source.shape))
-        arranged = Arranged(source) if request.is_plain or whole else arrange(source)
+        arranged = arrange(source, plain=request.is_plain or whole)
         picture, defects = arranged.picture, {}
         self.advance(math.prod(source.shape) - math.prod(picture.shape))
         if request.stripes:

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from denoisecli.__main__ import LIBRARY_THREAD_LIMITS
-from denoisecli.batch import local
+from denoisecli.batch import execute, local
 from tests.batch.helpers import (
     QUICK,
     assert_one_error,
@@ -74,7 +74,7 @@ def test_a_budget_of_one_starts_no_other_workers(limit, monkeypatch):
 @pytest.mark.parametrize(("pixels", "most_open"), [(100, 1), (2 * 24 * 24, 2)])
 def test_open_files_stay_within_the_allowance(call, monkeypatch, pixels, most_open):
     make_many("in", 8)
-    denoise_file, running, counts = local.denoise_file, set(), []
+    denoise_file, running, counts = execute.denoise_file, set(), []
 
     def counted(*arguments, **keywords):
         running.add(threading.get_ident())
@@ -83,7 +83,7 @@ def test_open_files_stay_within_the_allowance(call, monkeypatch, pixels, most_op
         running.remove(threading.get_ident())
         return denoise_file(*arguments, **keywords)
 
-    monkeypatch.setattr(local, "denoise_file", counted)
+    monkeypatch.setattr(execute, "denoise_file", counted)
     monkeypatch.setattr(local, "MOST_PIXELS_OPEN", pixels)
     assert_silent_success(call(*QUICK, "--threads", 6, "in", "out"))
     assert len(tree("out")) == 8

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from denoisecli.batch import atomic, local
+from denoisecli.batch import atomic, execute
 from denoisecli.batch.atomic import atomic_file
 from tests.batch.helpers import (
     QUICK,
@@ -116,13 +116,13 @@ def test_a_file_size_limit_harms_nothing(paths):
 @pytest.mark.parametrize(("last", "status"), [("--in-place", 0), ("out.png", 1)])
 def test_nothing_is_written_for_a_source_that_is_edited_meanwhile(call, monkeypatch, last, status):
     make_images("in.png")
-    denoise_file = local.denoise_file
+    denoise_file = execute.denoise_file
 
     def edit_and_denoise(*arguments, **keywords):
         Path("in.png").write_bytes(b"edited")
         return denoise_file(*arguments, **keywords)
 
-    monkeypatch.setattr(local, "denoise_file", edit_and_denoise)
+    monkeypatch.setattr(execute, "denoise_file", edit_and_denoise)
     assert_one_error(call(*QUICK, "in.png", last), status, "in.png", "changed")
     assert tree() == {"in.png": b"edited"}
 

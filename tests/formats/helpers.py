@@ -3,6 +3,7 @@
 import io
 import json
 import subprocess
+from unittest import mock
 
 import numpy as np
 import png
@@ -11,6 +12,7 @@ from PIL import Image, ImageCms
 from PIL.PngImagePlugin import PngInfo
 
 from denoisecli.formats import Encoding
+from denoisecli.formats.conversion import Conversion
 from denoisecli.pipeline.files import denoise_file
 from denoisecli.pipeline.open_file import Recipe
 from denoisecli.pipeline.request import make_request
@@ -35,8 +37,9 @@ def process(data, method="aws", format=None, *, quality=None, depth=None, strip=
 
 
 def rewrite(data, format=None, **options):
-    """Decode and encode, with no filtering between."""
-    return process(data, "aws", format, sigma=0, **options)
+    """Decode and encode, with no filtering between, even where a copy of the file would do."""
+    with mock.patch.object(Conversion, "changes_nothing", False):
+        return process(data, "aws", format, sigma=0, **options)
 
 
 def add_noise(clean, sigma, kind="uint8", seed=0):

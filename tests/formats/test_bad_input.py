@@ -189,9 +189,8 @@ def test_huge_images_are_refused_from_their_headers_in_little_memory(tmp_path):
 @pytest.mark.parametrize(
     ("head", "name"),
     [
-        (bytes(128) + b"DICM\2\0\0\0", "DICOM"),
-        (b"II*\0" + bytes(124) + b"DICM\2\0\0\0", "DICOM"),
-        (b"\0\0\0\x18ftypheic\0\0\0\0mif1heic", "HEIC"),
+        (b"\xff\x0a", "JPEG XL"),
+        (b"\xff\x4f\xff\x51", "JPEG 2000"),
         (b"\0\0\0\x1cftypavif", "AVIF"),
         (b"II*\0\x10\0\0\0CR\2\0", "camera raw"),
         (b"\0\0\0\x18ftypcrx ", "camera raw"),
@@ -201,7 +200,7 @@ def test_huge_images_are_refused_from_their_headers_in_little_memory(tmp_path):
     ],
 )
 def test_unsupported_formats_are_named(head, name):
-    with pytest.raises(ImageError, match=f"^{name} is not supported"):
+    with pytest.raises(ImageError, match=f"^{name} is not supported; convert it first, as with: "):
         rewrite(head + bytes(64))
 
 
@@ -227,14 +226,16 @@ def test_a_name_is_only_a_name(name, tmp_path):
     (tmp_path / name).write_bytes(SPECIMENS["JPEG"])
     finished = run("aws", "--sigma", 0, name, "out.JPG", cwd=tmp_path)
     assert (finished.returncode, finished.stderr) == (0, b"")
-    assert (tmp_path / "out.JPG").read_bytes() == rewrite(SPECIMENS["JPEG"]).data
+    assert (tmp_path / "out.JPG").read_bytes() == SPECIMENS["JPEG"]
 
 
 def test_every_codec_is_quiet_and_gives_the_same_bytes_on_many_threads(tmp_path):
     (tmp_path / "in").mkdir()
     for name, file in SPECIMENS.items():
         (tmp_path / "in" / name).write_bytes(file)
-    finished = run("aws", "--sigma", 0, "--threads", 7, tmp_path / "in", tmp_path / "out")
+    finished = run(
+        "aws", "--sigma", 0, "--strip", "--threads", 7, tmp_path / "in", tmp_path / "out"
+    )
     assert (finished.returncode, finished.stdout, finished.stderr) == (0, b"", b"")
     for name, file in SPECIMENS.items():
-        assert (tmp_path / "out" / name).read_bytes() == rewrite(file).data, name
+        assert (tmp_path / "out" / name).read_bytes() == rewrite(file, strip=True).data, name

@@ -180,7 +180,7 @@ def test_premultiplied_colour_is_straightened_to_the_nearest_level():
 def test_options_that_cannot_apply_are_refused():
     for encoding in (
         Encoding("xyz"),
-        Encoding("heic"),
+        Encoding("avif"),
         Encoding("png", 80),
         Encoding("jpg", 0),
         Encoding("jpg", depth="16"),

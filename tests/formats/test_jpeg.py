@@ -172,7 +172,7 @@ def test_harmless_padding_is_accepted():
 
 def test_ffmpegs_lossless_colour_is_refused_rather_than_misread():
     command = "ffmpeg -v error -i - -c:v ljpeg -pix_fmt bgr24 -f image2pipe -"
-    with pytest.raises(ImageError, match="ffmpeg's own colour coding"):
+    with pytest.raises(ImageError, match="lossless JPEG in YCbCr"):
         rewrite(tool(*command.split(), stdin=save(noisy_photograph(), "PNG")))
 
 

@@ -97,12 +97,6 @@ def test_every_frame_of_a_saved_pipe_is_filtered():
         rewrite(first + second[:5])
 
 
-def test_animation_is_refused_by_name():
-    frames = [Image.fromarray(random_samples((8, 8), seed=seed)) for seed in range(2)]
-    with pytest.raises(ImageError, match="animated PNG"):
-        rewrite(save(frames[0], "PNG", save_all=True, append_images=frames[1:]))
-
-
 def test_damage_inside_a_whole_file_is_refused():
     source = write_png(noisy_photograph(16, 16))
     with pytest.raises(ImageError, match="IDAT chunk fails its checksum"):

@@ -54,12 +54,6 @@ def test_lossy_webp_keeps_alpha_and_metadata():
         assert result.info[name] == opened(source).info[name]
 
 
-def test_animated_webp_is_refused_by_name():
-    frames = [Image.fromarray(random_samples((8, 8), seed=seed)) for seed in range(2)]
-    with pytest.raises(ImageError, match="animated WebP"):
-        rewrite(save(frames[0], "WEBP", save_all=True, append_images=frames[1:]))
-
-
 @pytest.mark.parametrize("format", ["WEBP", "BMP"])
 def test_frames_end_to_end_are_refused_rather_than_cut_to_one(format):
     with pytest.raises(ImageError, match="end to end"):

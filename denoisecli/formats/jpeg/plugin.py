@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 from denoisecli.errors import ImageError
 from denoisecli.formats import exif
-from denoisecli.formats.document import DamageError, Data, Document, Page, PixelBudget
+from denoisecli.formats.document import (
+    LOST_SIGNATURE,
+    DamageError,
+    Data,
+    Document,
+    Page,
+    PixelBudget,
+)
 from denoisecli.formats.encoding import Encoding
 from denoisecli.formats.jpeg.metadata import (
     ADOBE,
@@ -19,6 +26,7 @@ from denoisecli.formats.jpeg.pixels import decode_pixels, encode_pixels
 from denoisecli.formats.jpeg.segments import (
     APP0,
     APP14,
+    COMMENT,
     START,
     Frame,
     Segment,
@@ -35,6 +43,7 @@ _HELPER_PICTURES = re.compile(rb"hdr-gain-map|iso:ts:21496|hdrgainmap|apple:phot
 _PICTURE_LIST = 0xB002
 _PREVIEW = 0x01
 _YCCK = 2
+_JUMBF = 0xEB
 
 
 class _Stored(NamedTuple):
@@ -86,6 +95,8 @@ class JpegPlugin(Plugin):
             metadata = pages[0].metadata
             private = (*metadata.private, "previews and other data after the image")
             pages[0] = pages[0]._replace(metadata=metadata._replace(private=private))
+        if _without_signature(first.segments) != first.segments:
+            warnings += (LOST_SIGNATURE,)
         lossy = not first.frame.lossless
         return Document(pages, "jpg", lossy=lossy, native=trailer, warnings=warnings)
 
@@ -112,7 +123,7 @@ class JpegPlugin(Plugin):
         if stored is None:
             segments = self._new_segments(page, own)
         else:
-            segments = _agree_on_colour(stored, own)
+            segments = _without_signature(_agree_on_colour(stored, own))
         rest = memoryview(coded)[own[-1].end if own else len(START) :]
         return b"".join([START, *(segment.pack() for segment in segments), rest])
 
@@ -134,8 +145,8 @@ def _read_picture(data: Data, start: int, budget: PixelBudget) -> Page:
     budget.spend(frame.width * frame.height)
     if len(frame.names) not in _COLOURS:
         raise DamageError(f"it has {len(frame.names)} components")
-    if (frame.precision, len(frame.names)) == (9, 3):
-        raise ImageError("ffmpeg's own colour coding of lossless JPEG is not supported")
+    if frame.lossless and len(frame.names) == 3 and not _is_lossless_rgb(frame, segments):
+        raise ImageError("lossless JPEG in YCbCr, as ffmpeg writes it, is not supported")
     segments += reader
     end = segments[-1].end
     stored = _Stored(frame, [each for each in segments if each.is_metadata], start, end)
@@ -146,6 +157,19 @@ def _read_picture(data: Data, start: int, budget: PixelBudget) -> Page:
         metadata=read_metadata(stored.segments),
         native=stored,
     )
+
+
+def _is_lossless_rgb(frame: Frame, segments: list[Segment]) -> bool:
+    """The decoder takes any three components for red, green and blue."""
+    by_ffmpeg = bodies(segments, (COMMENT, b"Lavc")) and frame.names != b"RGB"
+    says_ycbcr = any(body[6:7] == b"\1" for body in bodies(segments, ADOBE))
+    return frame.precision != 9 and frame.subsampling == (1, 1) and not (by_ffmpeg or says_ycbcr)
+
+
+def _without_signature(segments: list[Segment]) -> list[Segment]:
+    """The parts of one JUMBF box have its number, and the first names its kind."""
+    signed = {x.body[:4] for x in segments if x.marker == _JUMBF and b"jumdc2pa" in x.body[:48]}
+    return [x for x in segments if not (x.marker == _JUMBF and x.body[:4] in signed)]
 
 
 def _size_at(data: Data, start: int) -> tuple[int, int]:

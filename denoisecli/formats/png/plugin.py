@@ -8,9 +8,18 @@ import numpy as np
 
 from denoisecli.errors import ImageError
 from denoisecli.formats.catalogue import PNG_SIGNATURE
-from denoisecli.formats.document import DamageError, Data, Document, Page, PixelBudget, plain_page
+from denoisecli.formats.document import (
+    LOST_SIGNATURE,
+    DamageError,
+    Data,
+    Document,
+    Page,
+    PixelBudget,
+    plain_page,
+)
 from denoisecli.formats.encoding import Encoding
 from denoisecli.formats.plugin import Plugin
+from denoisecli.formats.png import animation
 from denoisecli.formats.png.chunks import (
     Chunk,
     assemble,
@@ -26,8 +35,11 @@ _COLOUR_TYPES = {1: _GREY, 2: 4, 3: _RGB, 4: 6}
 _DEPTHS = {_GREY: (1, 2, 4, 8, 16), _PALETTE: (1, 2, 4, 8), _RGB: (8, 16), 4: (8, 16), 6: (8, 16)}
 _OF_THE_SAMPLES = (b"PLTE", b"tRNS", b"bKGD", b"sBIT", b"hIST")
 """These make sense only with the source's depth and colour type."""
-_OF_THE_BYTES = (b"IHDR", b"IDAT", b"IEND", b"iDOT", b"dSIG", b"acTL", b"fcTL")
+_OF_THE_BYTES = (b"IHDR", b"IDAT", b"IEND", b"iDOT", b"dSIG", b"acTL", b"fcTL", b"fdAT")
 """These describe the compressed data, which we replace."""
+_KNOWN = b"PLTE tRNS bKGD sBIT hIST gAMA cHRM sRGB iCCP cICP mDCV cLLI sPLT tIME sCAL pCAL sTER"
+"""Any other chunk whose last letter is a capital depends on the pixels, in a way that we cannot know."""
+_SIGNATURE = b"caBX"
 
 
 class _Header(NamedTuple):
@@ -51,6 +63,9 @@ class _Stored(NamedTuple):
     indices: Pixels | None = None
     key: Pixels | None = None
     """The one colour that is transparent."""
+    delay: bytes | None = None
+    plays: bytes = b""
+    """These two are for a frame of an animation."""
 
 
 class PngPlugin(Plugin):
@@ -58,52 +73,111 @@ class PngPlugin(Plugin):
         pages, position = [], 0
         # A saved pipe is several whole files, end to end.
         while position < len(data) and PNG_SIGNATURE.startswith(data[position : position + 8]):
-            page, position = _read_image(data, position, budget)
-            pages.append(page)
+            own, position = _read_image(data, position, budget)
+            if pages and any(page.native.delay is not None for page in (pages[0], own[0])):
+                raise ImageError("an animation cannot lie end to end with other PNG files")
+            pages += own
         trailer = data[position:]
         if trailer.strip(b"\0\r\n"):
             metadata = pages[0].metadata
             private = (*metadata.private, "data after the image")
             pages[0] = pages[0]._replace(metadata=metadata._replace(private=private))
-        return Document(pages, "png", native=trailer)
+        first: _Stored = pages[0].native
+        signed = any(chunk.kind == _SIGNATURE for chunk in first.before + first.after)
+        return Document(pages, "png", native=trailer, warnings=(LOST_SIGNATURE,) * signed)
 
     def encode(self, document: Document, encoding: Encoding) -> bytes:
-        files = [self._write_image(page, encoding.strip) for page in document.pages]
+        pages = document.pages
+        is_animated = pages[0].native and pages[0].native.delay is not None
+        groups = [pages] if is_animated else [[page] for page in pages]
+        files = [self._write_image(group, encoding.strip) for group in groups]
         trailer = document.native if document.native and not encoding.strip else b""
         return b"".join([*files, trailer] if trailer else files)
 
-    def _write_image(self, page: Page, strip: bool) -> bytes:
+    def _write_image(self, pages: list[Page], strip: bool) -> bytes:
+        """There are several pages only in an animation."""
+        page = pages[0]
         stored: _Stored | None = page.native
         header, samples = _choose_layout(page)
         if stored is None:
             before, after = list(metadata_chunks(page.metadata)), []
         else:
             same = header[2:4] == stored.header[2:4]
-            before, after = (_copy(part, same, strip) for part in (stored.before, stored.after))
-            if stored.indices is not None and not same:
+            same &= stored.delay is None or header.colour_type in (4, 6)
+            unchanged = all(page.unchanged for page in pages)
+            parts = (stored.before, stored.after)
+            before, after = (self._copy(part, same, unchanged, strip) for part in parts)
+            if stored.header.colour_type == _PALETTE and not same:
                 self.warnings.append(palette_warning(page))
-        return assemble([header.chunk(), *before, *_compress(header, samples), *after])
+        pixels = _compress(header, samples)
+        if stored and stored.delay is not None:
+            frames = [pixels, *(_compress(header, page.samples) for page in pages[1:])]
+            delays = [page.native.delay for page in pages]
+            pixels = list(animation.frame_chunks(frames, delays, stored.plays, *header[:2]))
+        return assemble([header.chunk(), *before, *pixels, *after])
+
+    def _copy(
+        self, chunks: list[Chunk], same_layout: bool, unchanged: bool, strip: bool
+    ) -> list[Chunk]:
+        if strip:
+            chunks = [chunk for chunk in chunks if chunk.kind in (b"PLTE", b"tRNS")]
+        kinds = {kind for kind, _ in chunks}
+        unsafe = {x for x in kinds if x[3:].isupper() and x not in _KNOWN.split() and not unchanged}
+        for kind in sorted(unsafe - {_SIGNATURE}):
+            self.warnings.append(
+                f"its {kind.decode()} chunk depends on the old pixels, and is left out"
+            )
+        stale = {_SIGNATURE, *unsafe, *(() if same_layout else _OF_THE_SAMPLES)}
+        return [chunk for chunk in chunks if chunk.kind not in stale]
 
 
 PLUGIN = PngPlugin
 
 
-def _read_image(data: Data, start: int, budget: PixelBudget) -> tuple[Page, int]:
+def _read_image(data: Data, start: int, budget: PixelBudget) -> tuple[list[Page], int]:
     reader = read_chunks(data, start)
     first, end = next(reader)
     header = _read_header(first)
     budget.spend(header.width * header.height)
-    stored, compressed = _Stored(header, [], []), []
+    stored, own, is_after = _Stored(header, [], []), [], False
     for chunk, end in reader:  # noqa: B007
-        if chunk.kind == b"IDAT":
-            compressed.append(chunk)
-        elif chunk.kind == b"fdAT":
-            raise ImageError("animated PNG is not supported; send its frames through a pipe")
-        elif chunk.kind not in _OF_THE_BYTES:
-            if chunk.kind[:1].isupper() and chunk.kind != b"PLTE":
-                raise DamageError(f"it needs the unknown chunk {chunk.kind.decode()}")
-            (stored.after if compressed else stored.before).append(chunk)
-    return _page(stored, _decompress(header, compressed)), end
+        is_after |= chunk.kind == b"IDAT"
+        if chunk.kind in _OF_THE_BYTES:
+            own.append(chunk)
+        elif chunk.kind[:1].isupper() and chunk.kind != b"PLTE":
+            raise DamageError(f"it needs the unknown chunk {chunk.kind.decode()}")
+        else:
+            (stored.after if is_after else stored.before).append(chunk)
+    if {b"acTL", b"fcTL"} <= {kind for kind, _ in own}:
+        return _read_frames(stored, own, budget), end
+    return [_page(stored, _decompress(header, [x for x in own if x.kind == b"IDAT"]))], end
+
+
+def _read_frames(stored: _Stored, chunks: list[Chunk], budget: PixelBudget) -> list[Page]:
+    header, control = stored.header, bytes(dict(chunks)[b"acTL"])
+    patches = animation.find_patches(chunks, header.width, header.height)
+    if sum(patch.delay != animation.STILL for patch in patches) != int.from_bytes(control[:4]):
+        raise DamageError("some of its frames are missing")
+    for _ in patches[1:]:
+        budget.spend(header.width * header.height)
+    headers = (header._replace(width=patch.width, height=patch.height) for patch in patches)
+    parts = [
+        _page(stored, _decompress(own, x.compressed))
+        for own, x in zip(headers, patches, strict=True)
+    ]
+    metadata = parts[0].metadata._replace(
+        private=(*parts[0].metadata.private, "the frames' timing")
+    )
+    frames = animation.compose(patches, parts, header.width, header.height)
+    return [
+        plain_page(
+            frame,
+            metadata=metadata,
+            reduced=patch.delay == animation.STILL,
+            native=stored._replace(delay=patch.delay, plays=control[4:]),
+        )
+        for frame, patch in zip(frames, patches, strict=True)
+    ]
 
 
 def _read_header(chunk: Chunk) -> _Header:
@@ -176,12 +250,6 @@ def _without_alpha(samples: Pixels, key: Pixels) -> Pixels:
     colour = samples[..., :-1].copy()
     colour[..., -1][(colour == key).all(axis=-1) & (samples[..., -1] != 0)] ^= 1
     return colour
-
-
-def _copy(chunks: list[Chunk], same_layout: bool, strip: bool) -> list[Chunk]:
-    if strip:
-        chunks = [chunk for chunk in chunks if chunk.kind in (b"PLTE", b"tRNS")]
-    return [chunk for chunk in chunks if same_layout or chunk.kind not in _OF_THE_SAMPLES]
 
 
 def _compress(header: _Header, samples: Pixels) -> list[Chunk]:

@@ -109,6 +109,8 @@ def compress(page: Page, coding: Coding, layout: Layout) -> Coded:
         }
     file = io.BytesIO()
     is_rgb = page.colour == "rgb" and samples.shape[-1] in (3, 4)
+    # Only as RGB does tifffile code three bands just as they are. The page's own tags name them.
+    is_rgb |= coding.compression == COMPRESSION.JPEG and samples.shape[-1] == 3
     tifffile.imwrite(
         file,
         samples[..., 0]

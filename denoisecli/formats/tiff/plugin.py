@@ -28,6 +28,7 @@ from denoisecli.formats.encoding import Encoding
 from denoisecli.formats.plugin import Plugin
 from denoisecli.formats.samples import palette_warning
 from denoisecli.formats.tiff import tags
+from denoisecli.formats.tiff.calibration import for_new_values
 from denoisecli.formats.tiff.coding import Coded, Coding, choose_coding, compress
 from denoisecli.formats.tiff.reading import Stored, read_tiff, recode
 from denoisecli.formats.tiff.stack import imagej_tags
@@ -58,7 +59,7 @@ class TiffPlugin(Plugin):
         written = []
         for page in document.pages:
             coded = self._code_page(page, layout, encoding)
-            offsets = [_append(file, segment, note) for segment in coded.segments]
+            offsets = [append_segment(file, segment, note) for segment in coded.segments]
             written.append((coded.tags, coded.offsets_code, offsets))
         layout = layout._replace(big=layout.big or file.tell() > _CLASSIC_LIMIT)
         kind = LONG8 if layout.big else LONG
@@ -82,6 +83,8 @@ class TiffPlugin(Plugin):
         same_samples = (page.samples.dtype.name, page.white) == (stored.sample_type, stored.white)
         if not same_samples:
             kept = tags.for_new_type(kept, page)
+        if not page.unchanged:
+            kept = for_new_values(kept, page, self.warnings)
         page, keeps_colour = self._as_stored(page, stored, same_samples)
         if stored.indices is not None and not keeps_colour:
             kept, same_samples = tags.without_palette(kept), False
@@ -119,7 +122,7 @@ class TiffPlugin(Plugin):
 PLUGIN = TiffPlugin
 
 
-def _append(file: io.BytesIO, segment: memoryview, pinned: Tag | None) -> int:
+def append_segment(file: io.BytesIO, segment: memoryview, pinned: Tag | None) -> int:
     """Write at the end, or just past the place that is kept for a value, and say where."""
     start = file.seek(0, io.SEEK_END)
     if pinned and pinned.offset - len(segment) < start < pinned.offset + len(pinned.value):

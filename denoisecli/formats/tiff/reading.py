@@ -10,8 +10,18 @@ import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from denoisecli.errors import ImageError
+from denoisecli.formats import exif
+from denoisecli.formats.catalogue import refusal_of
 from denoisecli.formats.directory import SUB_IMAGES, Directory, Reader
-from denoisecli.formats.document import DamageError, Data, Document, Page, PixelBudget, as_file
+from denoisecli.formats.document import (
+    LOST_SIGNATURE,
+    DamageError,
+    Data,
+    Document,
+    Page,
+    PixelBudget,
+    as_file,
+)
 from denoisecli.formats.samples import expand_palette
 from denoisecli.formats.tiff import tags
 from denoisecli.formats.tiff.coding import Coding, read_coding
@@ -34,12 +44,12 @@ _COLOURS = {
 _RAW_PHOTOMETRICS = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 _RAW_CODECS = (262, 32767, 32769, 32770, 32772, 34713, 65535)
 _REFUSED_TAGS = {
-    50706: "camera raw (DNG)",
     34412: "Zeiss LSM",
     65420: "Hamamatsu NDPI",
 }
 _COMPRESSION, _TILE_WIDTH, _TILE_HEIGHT, _IMAGE_DEPTH = 259, 322, 323, 32997
 _PREVIEW_OR_MASK = 0b101
+_MICRO_MANAGER = (54773648).to_bytes(4, "little")
 
 
 class Stored(NamedTuple):
@@ -58,17 +68,19 @@ class Stored(NamedTuple):
 
 def read_tiff(data: Data, budget: PixelBudget) -> Document:
     reader = Reader(data)
-    found = list(_walk(reader.chain(), None, []))
+    found = list(walk(reader.chain(), None, []))
     if not found:
         raise DamageError("it has no pages")
     for directory, _ in found:
         _refuse_unsupported(directory)
-    budget.spend(sum(_cost(directory) for directory, _ in found))
+    budget.spend(sum(cost_of(directory) for directory, _ in found))
     file = tifffile.TiffFile(as_file(data), _multifile=False, is_scanimage=False, is_mmstack=False)
     pages = []
     for number, (directory, parent) in enumerate(found):
         file.filehandle.seek(directory.offset)
         source = tifffile.TiffPage(file, number)
+        if source.dtype is not None and (missing := _no_data(directory, source.dtype)) is not None:
+            source.nodata = missing  # For tiles that are absent. tifffile misreads some values.
         planes = _packed_planes(source, directory, data, budget) if len(found) == 1 else []
         for index, samples in enumerate(planes or [decode_samples(source, data)]):
             own = _without_description(directory) if index else directory
@@ -81,7 +93,20 @@ def read_tiff(data: Data, budget: PixelBudget) -> Document:
         stack=lambda: find_stack(file, pages),
         lossy=all(page.native.coding.quality for page in pages),
         native=reader.layout,
+        warnings=_losses(data, [directory for directory, _ in found]),
     )
+
+
+def _losses(data: Data, directories: list[Directory]) -> tuple[str, ...]:
+    losses = {
+        "Micro-Manager's summary, index and display settings are not kept; each page's own "
+        "metadata is": data[8:12] == _MICRO_MANAGER,
+        LOST_SIGNATURE: any(tags.SIGNATURE in directory.tags for directory in directories),
+        "the maker notes of its later pages have moved, so their offsets may not hold": any(
+            map(exif.maker_note, directories[1:])
+        ),
+    }
+    return tuple(filter(losses.get, losses))
 
 
 def _on_its_own(page: Page) -> Page:
@@ -89,14 +114,14 @@ def _on_its_own(page: Page) -> Page:
     return page._replace(reduced=False, colour="grey" if page.colour == "mask" else page.colour)
 
 
-def _walk(
+def walk(
     directories: Iterable[Directory], parent: int | None, seen: list[int]
 ) -> Iterator[tuple[Directory, int | None]]:
     for directory in directories:
         seen.append(directory.offset)
         yield directory, parent
         if SUB_IMAGES in directory.tags:
-            yield from _walk(directory.tags[SUB_IMAGES].children, len(seen) - 1, seen)
+            yield from walk(directory.tags[SUB_IMAGES].children, len(seen) - 1, seen)
 
 
 def _refuse_unsupported(directory: Directory) -> None:
@@ -105,14 +130,14 @@ def _refuse_unsupported(directory: Directory) -> None:
         directory.number(tags.PHOTOMETRIC) in _RAW_PHOTOMETRICS
         or directory.number(_COMPRESSION) in _RAW_CODECS
     ):
-        names.append("camera raw")
+        raise ImageError(refusal_of("camera raw"))
     if directory.number(_IMAGE_DEPTH, 1) > 1:
         names.append("a volume in a single TIFF page")
     if names:
         raise ImageError(f"{names[0]} is not supported; convert it to plain TIFF first")
 
 
-def _cost(directory: Directory) -> int:
+def cost_of(directory: Directory) -> int:
     """Pixels, as `PixelBudget` counts them. One tile must also fit in memory."""
     width, height, tile_width, tile_height = (
         int(directory.number(code)) for code in (tags.WIDTH, tags.HEIGHT, _TILE_WIDTH, _TILE_HEIGHT)
@@ -144,7 +169,7 @@ def _packed_planes(
         return []
     if present < count:
         raise DamageError("it is cut short")
-    budget.spend((count - 1) * _cost(directory))
+    budget.spend((count - 1) * cost_of(directory))
     planes = np.frombuffer(
         data, source.parent.byteorder + source.dtype.char, count * source.size, start
     )
@@ -228,11 +253,12 @@ def _no_data(directory: Directory, kind: np.dtype[Any]) -> float | None:
     except ValueError:
         return None
     if kind.kind != "f":
-        return value if math.isfinite(value) else None
+        fits = math.isfinite(value) and kind.kind in "iu"
+        return value if fits and np.iinfo(kind).min <= value <= np.iinfo(kind).max else None
     with np.errstate(over="ignore"):
         # The text is often the type's lowest value, rounded.
         value = float(kind.type(value))
-    return value if math.isfinite(value) else None
+    return None if math.isinf(value) else value
 
 
 def _with_palette(page: Page, source: Any, stored: Stored) -> tuple[Page, Stored]:

@@ -19,6 +19,7 @@ from denoisecli.formats.jpeg.segments import (
     read_segments,
     require_enough_data,
 )
+from denoisecli.formats.tiff.segments import MISFIT, assemble, own_decoder
 from denoisecli.image.scene import Pixels
 
 _JPEG_CODECS = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY)
@@ -54,8 +55,10 @@ def decode_samples(source: Any, data: Data) -> Pixels:
         raise DamageError("it is cut short")
     if len(segments) < math.prod(source.chunked):
         raise DamageError("some of its strips or tiles are missing")
-    if source.compression == COMPRESSION.JPEG:
+    if source.compression in (COMPRESSION.JPEG, COMPRESSION.JPEG_LOSSY):
         _check_scans(source, [data[offset : offset + size] for offset, size in segments if size])
+    if decoder := own_decoder(source):
+        return interleave(assemble(source, data, decoder))
     if _needs_libtiff(source):
         return imagecodecs.tiff_decode(data, 0, asrgb=True)[..., :3]
     try:
@@ -79,9 +82,10 @@ def _check_scans(source: Any, pictures: list[bytes]) -> None:
             source.is_tiled or frame.width == source.imagewidth
         )
         if not (fits or frame.lossless):
-            raise DamageError("a strip or tile does not have the shape that its page states")
+            raise DamageError(MISFIT)
         require_enough_data(frame, whole)
-        decode_strictly(whole, "CMYK" if len(frame.names) == 4 else "GRAY")
+        if not frame.lossless:
+            decode_strictly(whole, "CMYK" if len(frame.names) == 4 else "GRAY")
 
 
 def interleave(shaped: Pixels) -> Pixels:

@@ -19,7 +19,7 @@ from denoisecli.formats.document import Metadata, Page, as_comments, decode_text
 SUBFILE_TYPE, WIDTH, HEIGHT, BITS, PHOTOMETRIC, DESCRIPTION = 254, 256, 257, 258, 262, 270
 STRIP_OFFSETS, SAMPLES, STRIP_SIZES, COLOUR_MAP = 273, 277, 279, 320
 TILE_OFFSETS, TILE_SIZES, EXTRA_SAMPLES, NO_DATA = 324, 325, 338, 42113
-METAMORPH_PLANES = 33629
+METAMORPH_PLANES, SIGNATURE = 33629, 52545
 
 STRUCTURE = frozenset(
     (
@@ -66,6 +66,9 @@ def read_metadata(directory: Directory, order: str) -> Metadata:
         camera |= {code: tags[code] for code in _ALSO_IN_EXIF if code in tags}
         block = exif.build(camera | exif.display_tags(orientation, resolution), order)
     text = {key: decode_text(tags[code].value) for code, key in _TEXT.items() if code in tags}
+    private = [name for code, name in _PRIVATE.items() if code in tags]
+    if (note := exif.maker_note(directory)) and not exif.can_pin(note):
+        private.append("the place of the maker note, on which its offsets may depend")
     return Metadata(
         icc=directory.raw(_ICC),
         exif=block,
@@ -74,7 +77,7 @@ def read_metadata(directory: Directory, order: str) -> Metadata:
         resolution=resolution,
         text={key: value for key, value in text.items() if value and not _is_writer_note(value)},
         orientation=orientation,
-        private=tuple(name for code, name in _PRIVATE.items() if code in tags),
+        private=tuple(private),
     )
 
 
@@ -118,7 +121,7 @@ def kept_tags(source: Directory, strip: bool, warnings: list[str]) -> Tags:
     return {
         code: tag
         for code, tag in source.tags.items()
-        if code not in STRUCTURE and code not in _METAMORPH
+        if code not in STRUCTURE and code not in (*_METAMORPH, SIGNATURE)
     }
 
 

@@ -1,0 +1,1 @@
+"""OME-Zarr: a folder of chunks, which is never read whole."""

@@ -1,0 +1,121 @@
+"""The images in a store and their arrays, through zarr."""
+
+import itertools
+import math
+import os
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import zarr
+
+from denoisecli.errors import ImageError
+from denoisecli.image.scene import Box, Pixels
+
+_NOT_PICTURES = {"labels", "tables"}
+_MOST_CHUNK_BYTES = 1 << 31
+
+warnings.filterwarnings("ignore", module="zarr|numcodecs")
+
+
+class Pyramid(NamedTuple):
+    levels: list[str]
+    """Paths within the store, from the largest."""
+    kinds: list[str]
+    """Of each axis: "time", "channel", "space" or another."""
+    scales: list[list[float]]
+    """For each level, the size of a sample along each axis."""
+
+
+class Level:
+    """One array. Errors say that the store is damaged."""
+
+    def __init__(self, store: str, path: str, mode: Any = "r") -> None:
+        self._path, self._array = path, zarr.open_array(os.path.join(store, path), mode=mode)
+        self.shape, self.dtype, self.fill = (
+            self._array.shape,
+            self._array.dtype,
+            self._array.fill_value,
+        )
+        self.chunks, self.files = self._array.chunks, self._array.shards or self._array.chunks
+        """The shape of a chunk, and of what one file holds."""
+
+    def read(self, box: Box) -> Pixels:
+        try:
+            return np.asarray(self._array[box], self.dtype.newbyteorder("="))
+        except (OSError, MemoryError):
+            raise
+        except Exception as error:
+            raise ImageError(f"damaged OME-Zarr: a chunk of {self._path} cannot be read") from error
+
+    def write(self, box: Box, values: Pixels) -> None:
+        self._array[box] = values
+
+    def blocks(self, wanted: list[int]) -> list[Box]:
+        """Of whole files, so that no two write to one, and about as large as `wanted`."""
+        sides = [max(side // unit, 1) * unit for side, unit in zip(wanted, self.files, strict=True)]
+        axes = (
+            [slice(start, min(start + side, length)) for start in range(0, length, side)]
+            for side, length in zip(sides, self.shape, strict=True)
+        )
+        return list(itertools.product(*axes))
+
+
+def find_pyramids(store: str) -> list[Pyramid]:
+    try:
+        pyramids = list(_walk(store, ""))
+        for pyramid in pyramids:
+            for path, scale in zip(pyramid.levels, pyramid.scales, strict=True):
+                _check(Level(store, path), len(pyramid.kinds), scale)
+    except (ImageError, PermissionError):
+        raise
+    except Exception as error:
+        raise ImageError("damaged OME-Zarr: its metadata cannot be read") from error
+    if not pyramids:
+        raise ImageError("this Zarr folder holds no OME image; it has no multiscales")
+    return pyramids
+
+
+def _check(level: Level, axes: int, scale: list[float]) -> None:
+    if level.dtype.kind not in "iuf":
+        raise ImageError(f"cannot denoise samples of type {level.dtype}")
+    if (
+        not 2 <= len(level.shape) == axes == len(scale)
+        or min(*level.shape, *level.files, *scale) <= 0
+    ):
+        raise ImageError("damaged OME-Zarr: an array does not match its axes")
+    if math.prod(level.files) * level.dtype.itemsize > _MOST_CHUNK_BYTES:
+        raise ImageError("its chunks are too large to hold; store it in smaller ones")
+
+
+def _walk(store: str, path: str) -> Iterator[Pyramid]:
+    folder = os.path.join(store, path)
+    if not any(os.path.isfile(os.path.join(folder, name)) for name in (".zgroup", "zarr.json")):
+        return
+    node = zarr.open(folder, mode="r")
+    if isinstance(node, zarr.Array):
+        return
+    attributes: Any = node.attrs.get("ome", node.attrs)
+    if "image-label" in attributes:
+        return
+    for entry in attributes.get("multiscales", ()):
+        levels = [os.path.normpath(os.path.join(path, str(x["path"]))) for x in entry["datasets"]]
+        if any(os.path.isabs(level) or level.startswith(os.pardir) for level in levels):
+            raise ImageError("damaged OME-Zarr: a level lies outside its folder")
+        kinds = list(map(_kind_of, entry.get("axes", "tczyx")))
+        shapes = [Level(store, level).shape for level in levels]
+        guesses = ([a / b for a, b in zip(shapes[0], shape, strict=True)] for shape in shapes)
+        yield Pyramid(levels, kinds, list(map(_scale_of, entry["datasets"], guesses)))
+    for name in sorted(set(os.listdir(folder)) - _NOT_PICTURES):
+        yield from _walk(store, os.path.join(path, name))
+
+
+def _kind_of(axis: Any) -> str:
+    name, kind = (axis, None) if isinstance(axis, str) else (axis["name"], axis.get("type"))
+    return str(kind or {"t": "time", "c": "channel"}.get(name, "space"))
+
+
+def _scale_of(dataset: Any, guess: list[float]) -> list[float]:
+    steps = dataset.get("coordinateTransformations", ())
+    return next(([float(x) for x in step["scale"]] for step in steps if "scale" in step), guess)
