@@ -7,7 +7,7 @@ SANITIZED := build/sanitize
 # A process for each core, so a pool of BLAS threads in each would only get in the way.
 PYTEST := OPENBLAS_NUM_THREADS=1 "$(CURDIR)/$(BIN)/python" -m pytest -q -n auto --dist worksteal
 
-.PHONY: build demo test lint sanitize packages bench peers estimator docs clean
+.PHONY: build demo test lint sanitize packages oldest bench peers estimator docs clean
 
 # An editable install has no bytecode, and compiling on each run would double the start-up.
 build: .venv/built
@@ -42,13 +42,23 @@ sanitize: .venv/test
 packages: .venv/test
 	.ci/check-packages "$(CURDIR)/$(BIN)/python"
 
+# The tests of file formats, with the lowest version of each dependency that we declare.
+# pillow-heif asks for a newer Pillow, but we use none of its parts that need one.
+oldest: .venv/test
+	$(BIN)/python -m venv build/oldest
+	sed 's/>=/==/' .venv/dependencies.txt .venv/science.txt > build/oldest.txt
+	build/oldest/bin/python -m pip install --quiet --requirement build/oldest.txt \
+		--requirement .venv/test.txt
+	sed 's/>=/==/' .venv/heic.txt | xargs build/oldest/bin/python -m pip install --quiet --no-deps
+	PYTHONPATH="$(CURDIR)" $(subst $(BIN),build/oldest/bin,$(PYTEST)) tests/formats
+
 # TOPICS="aws speed" measures only those.
 bench: build .venv/bench
 	$(BIN)/python -m benchmarks --write $(TOPICS)
 
 peers: .venv/peers
 
-# About an hour on two cores, and 8 GB of memory.
+# About two hours on two cores, and 8 GB of memory.
 estimator: build .venv/training
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
 

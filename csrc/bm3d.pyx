@@ -255,9 +255,11 @@ cdef class StackFilter:
     cdef float[:, ::1] result, total, remaining
     cdef float[::1] covariances, noisy_strips, pilot_strips, estimates, weights
     cdef ptrdiff_t[::1] strip_places
+    cdef int tallest
 
     def __init__(self, Groups groups, noisy, pilot, shrinkage):
         self.groups, self.noisy, self.pilot = groups, noisy, pilot
+        self.tallest = min(shrinkage.tallest, <int>MAX_STACK)
         self.analysis, self.synthesis = shrinkage.analysis, shrinkage.synthesis
         self.stack.wavelet, self.stack.rule.shared_noise = shrinkage.wavelet, shrinkage.shared_noise
         cdef const float[:, :, ::1] covariances = shrinkage.covariances
@@ -305,7 +307,7 @@ cdef class StackFilter:
     cdef void filter_row(self, int row) noexcept nogil:
         cdef int column, member, size, y, x
         for column in range(self.groups.columns):
-            size = MAX_STACK
+            size = self.tallest
             while size > self.groups.counts[row, column]:
                 size //= 2
             self.stack.rule.size = size

@@ -128,24 +128,47 @@ static void open_strip(const float *rows, int width, const float *matrix, float 
     }
 }
 
+/* A square of SIDE_LANES rows, by interleaving its halves as often as that takes. */
+INLINE void transpose(vside *rows) {
+    UNROLLED for (int round = 1; round < SIDE_LANES; round *= 2) {
+        vside mixed[SIDE_LANES];
+        UNROLLED for (int row = 0; row < SIDE_LANES / 2; row++) {
+            const vside one = rows[row], other = rows[row + SIDE_LANES / 2];
+#if SIDE_LANES == 8
+            mixed[2 * row] = (vside){one[0], other[0], one[1], other[1],
+                                     one[2], other[2], one[3], other[3]};
+            mixed[2 * row + 1] = (vside){one[4], other[4], one[5], other[5],
+                                         one[6], other[6], one[7], other[7]};
+#else
+            mixed[2 * row] = (vside){one[0], other[0], one[1], other[1]};
+            mixed[2 * row + 1] = (vside){one[2], other[2], one[3], other[3]};
+#endif
+        }
+        UNROLLED for (int row = 0; row < SIDE_LANES; row++) rows[row] = mixed[row];
+    }
+}
+
 static void close_strip(float *restrict strip, int width, const float *restrict matrix,
                         float *restrict rows) {
-    enum { RUN = 64 };
-    for (ptrdiff_t start = 0; start < width; start += RUN) {
-        const int count = width - start < RUN ? width - start : RUN;
-        float planar[SIDE][RUN];
-        for (int x = 0; x < count; x++)
-            UNROLLED for (int frequency = 0; frequency < SIDE; frequency++)
-                planar[frequency][x] = strip[(start + x) * SIDE + frequency];
-        for (ptrdiff_t y = 0; y < SIDE; y++)
-            for (int x = 0; x < count; x++) {
-                float sum = rows[y * width + start + x];
-                UNROLLED for (int frequency = 0; frequency < SIDE; frequency++)
-                    sum += matrix[y * SIDE + frequency] * planar[frequency][x];
-                rows[y * width + start + x] = sum;
+    for (ptrdiff_t next = 0; next < width; next += SIDE_LANES) {
+        /* The last run overlaps the one before it, whose part of the strip is then clear. */
+        const ptrdiff_t x = next + SIDE_LANES > width ? width - SIDE_LANES : next;
+        vside planar[SIDE];
+        UNROLLED for (int lane = 0; lane < SIDE; lane += SIDE_LANES) {
+            UNROLLED for (int at = 0; at < SIDE_LANES; at++) {
+                vside *column = (vside *)(strip + (x + at) * SIDE + lane);
+                planar[lane + at] = *column;
+                *column = (vside){0};
             }
+            transpose(planar + lane);
+        }
+        UNROLLED for (ptrdiff_t y = 0; y < SIDE; y++) {
+            vside sum = *(vside *)(rows + y * width + x);
+            UNROLLED for (int frequency = 0; frequency < SIDE; frequency++)
+                sum += matrix[y * SIDE + frequency] * planar[frequency];
+            *(vside *)(rows + y * width + x) = sum;
+        }
     }
-    memset(strip, 0, sizeof(float) * SIDE * width);
 }
 
 #endif

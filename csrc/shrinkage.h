@@ -4,9 +4,6 @@
 
 #include "shrinkage_variances.h"
 
-/* How many patches were added and subtracted to make a coefficient of the in-place transform. */
-INLINE int haar_span(int index, const int size) { return index ? 2 * (index & -index) : size; }
-
 INLINE void butterflies(vfloat *values, const int gap, const int size) {
     UNROLLED for (int index = 0; index < size; index++) {
         if (index % (2 * gap) || index + gap >= size) continue;

@@ -11,6 +11,9 @@ typedef float patch_stack[MAX_STACK][AREA] __attribute__((aligned(64)));
 /* For each member and each earlier one, the place of their covariances, or -1 if far apart. */
 typedef int32_t pair_places[MAX_STACK][MAX_STACK];
 
+/* How many patches were added and subtracted to make a coefficient of the in-place transform. */
+INLINE int haar_span(int index, const int size) { return index ? 2 * (index & -index) : size; }
+
 /* The covariance between the sums of the `gap` patches before `middle` and the `gap` from it. */
 INLINE void sum_covariances(const shrinkage_rule *rule, pair_places places,
                             int middle, const int gap, vfloat *sums) {
@@ -32,7 +35,7 @@ INLINE void combine_variances(const shrinkage_rule *rule, pair_places places,
                               const int gap, patch_stack variances) {
     for (int middle = gap; middle < rule->size; middle += 2 * gap) {
         vfloat shared[AREA / LANES] = {{0}};
-        if (rule->shared_noise) sum_covariances(rule, places, middle, gap, shared);
+        sum_covariances(rule, places, middle, gap, shared);
         const float *first = gap > 1 ? variances[middle - gap] : rule->covariances;
         const float *second = gap > 1 ? variances[middle] : rule->covariances;
         UNROLLED for (int part = 0; part < AREA / LANES; part++) {
@@ -46,6 +49,13 @@ INLINE void combine_variances(const shrinkage_rule *rule, pair_places places,
 }
 
 static void stack_variances(const shrinkage_rule *rule, pair_places places, patch_stack variances) {
+    if (!rule->shared_noise) {
+        for (int index = 0; index < rule->size; index++)
+            UNROLLED for (int part = 0; part < AREA; part += LANES)
+                store(variances[index] + part,
+                      (float)haar_span(index, rule->size) * load(rule->covariances + part));
+        return;
+    }
     memcpy(variances[0], rule->covariances, sizeof variances[0]);
     UNROLLED for (int stage = 0; stage < 5; stage++)
         combine_variances(rule, places, 1 << stage, variances);

@@ -93,6 +93,11 @@ def format_for(layout: Layout) -> str | None:
     )
     if not (named or layout.format) and is_new_ending and not is_stream(layout.dest):
         raise UsageError(f"{layout.dest}: cannot write {ending} files; choose one with --format")
+    source = BY_EXTENSION.get(extension_of(layout.sources[0].rstrip(os.sep)) or "")
+    target = BY_EXTENSION.get(named or "")
+    # A DNG is a TIFF, and may be named so.
+    if source and target and target.own_only and source not in (target, BY_EXTENSION["tif"]):
+        raise UsageError(f"cannot write {target.name} from {source.name}")
     return layout.format or named
 
 

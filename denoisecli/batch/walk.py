@@ -54,7 +54,8 @@ def find_images(folder: str, recursive: bool, excluded: Collection[str] = ()) ->
 
 def _list(folder: str) -> tuple[list[str], list[str]]:
     """The names of the images and of the subfolders."""
-    images, subfolders = [], []
+    images: list[str] = []
+    subfolders: list[str] = []
     with os.scandir(folder) as entries:
         for entry in entries:
             if os.path.isdir(entry) if entry.is_symlink() else entry.is_dir():

@@ -54,7 +54,7 @@ class Page(NamedTuple):
     mosaic: bool = False
     """It is known to be a 2x2 colour mosaic."""
     noise_line: tuple[float, float] | None = None
-    """What the camera says of its noise: the variance is the first times a sample plus the second."""
+    """The camera's own word: the noise's variance is the first times a sample plus the second."""
     unbounded: bool = False
     """The samples are linear light, of any range."""
     rescaled: tuple[float, float] | None = None

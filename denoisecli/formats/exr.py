@@ -24,10 +24,14 @@ from denoisecli.formats.encoding import Encoding
 from denoisecli.formats.plugin import Plugin
 
 _NOT_COLOUR = re.compile(
-    r"crypto|depth|normal|position|vector|motion|velocity|matte|mask|(^|[._ ])(z|n|p|id|uv)([._ ]|$)",
+    r"crypto|depth|normal|position|vector|motion|velocity|matte|mask"
+    r"|(^|[._ ])(z|n|p|id|uv)([._ ]|$)",
     re.IGNORECASE,
 )
-_TRIAL = "import OpenEXR, io, sys; OpenEXR.File(io.BytesIO(sys.stdin.buffer.read()), True, bool(sys.argv[1]))"
+_TRIAL = (
+    "import OpenEXR, io, sys;"
+    "OpenEXR.File(io.BytesIO(sys.stdin.buffer.read()), True, bool(sys.argv[1]))"
+)
 _LOSSLESS = ("NO", "RLE", "ZIPS", "ZIP", "PIZ", "HTJ2K256", "HTJ2K32")
 
 

@@ -126,7 +126,7 @@ def _pages(unit: Any) -> list[Page]:
         values = rescale(values, _STORED, _scale(unit), _real_type(unit))[0]
     pages = split_pages(np.moveaxis(values, 0, -1) if colour else values, colour)
     if visible is not None:
-        planes = [visible.all(0)] if colour else visible.reshape(-1, *values.shape[-2:])
+        planes = (np.asarray(visible.all(0)) if colour else visible).reshape(-1, *values.shape[-2:])
         pages = [page._replace(visible=plane) for page, plane in zip(pages, planes, strict=True)]
     mosaic = not colour and bool(re.fullmatch("[RGBCMY]{4}", str(unit.header.get("BAYERPAT"))))
     metadata = Metadata(private=("the FITS headers and other extensions",))
@@ -135,7 +135,7 @@ def _pages(unit: Any) -> list[Page]:
 
 def _store(unit: Any, pages: list[Page], history: str) -> None:
     old, header = unit.data, unit.header
-    real = np.moveaxis([page.samples for page in pages], -1, 1).reshape(old.shape)
+    real = np.moveaxis(np.array([page.samples for page in pages]), -1, 1).reshape(old.shape)
     new = (
         real if _scale(unit) == _STORED else rescale(real, _scale(unit), _STORED, old.dtype.name)[0]
     )

@@ -14,7 +14,8 @@ from denoisecli.image.scene import Pixels
 class Y4mPlugin(Plugin):
     def decode(self, data: Data, budget: PixelBudget) -> Document:
         lines = [_line(data, 0)]
-        header, position, pages = read_header(lines[0]), len(lines[0]), []
+        header, position = read_header(lines[0]), len(lines[0])
+        pages: list[Page] = []
         while position < len(data) or not pages:
             budget.spend(math.prod(header.planes[0]))
             lines.append(_line(data, position))

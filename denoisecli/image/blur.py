@@ -1,12 +1,13 @@
 """Gaussian blur, in any number of dimensions."""
 
+import functools
 import math
 from typing import Literal
 
 import numpy as np
 
 from denoisecli.image.scene import Planes
-from denoisecli.kernels.noise import convolve
+from denoisecli.kernels.planes import convolve
 from denoisecli.runtime.simd import active_instruction_set
 
 REACH = 2.5
@@ -17,6 +18,7 @@ def blur_radius(width: float, reach: float = REACH) -> int:
     return math.ceil(reach * width)
 
 
+@functools.lru_cache
 def gaussian_taps(width: float, reach: float = REACH) -> Planes:
     radius = blur_radius(width, reach)
     weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)

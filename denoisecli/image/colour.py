@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoisecli.image.scene import Planes
-from denoisecli.kernels.noise import mix_three
+from denoisecli.kernels.planes import mix_three
+from denoisecli.runtime.simd import active_instruction_set
 
 
 def opponent_basis(grey: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -28,6 +29,6 @@ def mix(planes: Planes, matrix: NDArray[np.float64]) -> None:
     """Multiply contiguous planes by a matrix, in place."""
     factors = np.ascontiguousarray(matrix, np.float32)
     if len(planes) == 3:
-        mix_three(planes.reshape(3, -1), factors)
+        mix_three(planes.reshape(3, -1), factors, active_instruction_set())
     else:
         planes[:] = [sum(map(np.multiply, row, planes)) for row in factors]

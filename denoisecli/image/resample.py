@@ -1,20 +1,23 @@
 """Halving and doubling arrays of any number of dimensions, and filling holes by doing both."""
 
+import math
+
 import numpy as np
 
 from denoisecli.image.scene import Planes
+from denoisecli.kernels.planes import halve_rows
+from denoisecli.runtime.simd import active_instruction_set
 
 
 def halve(values: Planes, axes: range) -> Planes:
     """The means of pairs along each axis. An odd sample at the end stands for its pair."""
+    values = np.ascontiguousarray(values, np.float32)
     for axis in axes:
-        rows = values.swapaxes(0, axis)
-        pairs = len(rows) // 2
-        halved = rows[::2].copy(order="K")
-        halved[:pairs] += rows[1::2]
-        halved[:pairs] *= 0.5
-        values = halved.swapaxes(0, axis)
-    return np.ascontiguousarray(values)
+        before, after = values.shape[:axis], values.shape[axis + 1 :]
+        rows = values.reshape(math.prod(before), values.shape[axis], math.prod(after))
+        halved = halve_rows(rows, active_instruction_set())
+        values = halved.reshape(*before, halved.shape[1], *after)
+    return values
 
 
 def double(values: Planes, axes: range) -> Planes:

@@ -10,7 +10,10 @@ from denoisecli.image.picture import Picture
 from denoisecli.image.resample import fill_holes
 from denoisecli.image.rounding import dither
 from denoisecli.image.scene import Box, Pixels, Planes
+from denoisecli.kernels.planes import widen
+from denoisecli.runtime.simd import active_instruction_set
 
+USUAL_TYPES = (np.dtype(np.uint8), np.dtype(np.uint16))
 SURVEYED = 4096
 """The most samples of a channel that are sorted to find its range."""
 ABSURD = 1000
@@ -63,7 +66,10 @@ class PlaneView(NamedTuple):
                 offset, unit = self.offset[index], self.unit[index]
                 if offset:
                     stored = np.subtract(stored, offset, dtype=self.unit.dtype)
-                np.multiply(stored, 1 / unit, out=plane, dtype=self.unit.dtype)
+                if stored.dtype in USUAL_TYPES and stored.ndim == 2 and stored.flags.aligned:
+                    widen(stored, 1 / unit, plane, active_instruction_set())
+                else:
+                    np.multiply(stored, 1 / unit, out=plane, dtype=self.unit.dtype)
                 low, high = self.low[index], self.high[index]
                 type_fits = pixels.dtype.kind != "f" and (
                     low <= (lowest - offset) / unit and (highest - offset) / unit <= high

@@ -121,7 +121,7 @@ def _photon_levels(plane: PlaneNoise, unit: float, offset: float) -> tuple[float
 
 
 def _correlated_levels(view: PlaneView, noise: Noise) -> dict[str, Any]:
-    index = next(index for index, plane in enumerate(noise.planes) if plane.field)
+    index = next(index for index, plane in enumerate(noise.planes) if plane.by_brightness)
     first, unit, offset = noise.planes[index], view.unit[index], view.offset[index]
     if noise.opponent:
         # The plane is the sum of the channels over root 3; report it as their mean.
@@ -142,7 +142,8 @@ def _correlated_levels(view: PlaneView, noise: Noise) -> dict[str, Any]:
 
 def _spread(plane: PlaneNoise) -> list[float]:
     """The least and the most by which position multiplies the level, without the extremes."""
-    assert plane.field
+    if not plane.field:
+        return [1.0, 1.0]
     levels = np.sort(plane.field.level, axis=None)
     spared = int(EXTREMES * len(levels))
     return [_rounded(levels[spared]), _rounded(levels[-1 - spared])]

@@ -109,8 +109,12 @@ class Control:
         """From 0 to 1. Much of a faint spot can be removed without the removed part showing it."""
         padding = [(0, 0), *[(SPOT_RADIUS, SPOT_RADIUS)] * len(self._axes)]
         spread = np.sqrt(self._variances[2])
-        scores = np.pad(blur(noisy, 2 * WIDTH, self._axes) / spread, padding, "edge")
-        values, losses = scores.ravel(), np.pad(lost / spread, padding).ravel()
+        scores = np.pad(blur(noisy, 2 * WIDTH, self._axes), padding, "edge")
+        scores *= 1 / spread
+        padded = np.zeros_like(scores)
+        inner = (slice(SPOT_RADIUS, -SPOT_RADIUS) for _ in self._axes)
+        np.multiply(lost, 1 / spread, out=padded[:, *inner])
+        values, losses = scores.ravel(), padded.ravel()
         centres = np.flatnonzero(np.abs(losses) > SPOT_SUSPECT)
         ring = _ring(len(self._axes)) @ scores.strides[1:] // scores.itemsize
         # An edge, a filament or a crowd is as high as the place itself in some direction.

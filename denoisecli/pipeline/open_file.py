@@ -86,8 +86,9 @@ class OpenFile:
                 changes[number].append((part.bands, pixels))
         pages = list(map(with_pixels, document.pages, changes))
         maps = self._maps(outcomes) if self._recipe.wants_maps else {}
+        warnings: list[str] = []
         if self._data is not None and self._may_copy(pages):
-            encoded, warnings = bytes(self._data), []
+            encoded = bytes(self._data)
         else:
             history = self._asked.as_history()
             converted = self._conversion.apply(document._replace(pages=pages, history=history))

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-from denoisecli import __version__
 from denoisecli.errors import UsageError
 from denoisecli.methods.catalogue import load_method
 from denoisecli.methods.declaration import PRESETS, Settings, refuse_unused
@@ -80,7 +79,7 @@ class Request(NamedTuple):
         asked = {name: x for name, x in common.items() if x != self._field_defaults[name]}
         asked |= {name: self.settings[name] for name in ("preset", *sorted(self.named))}
         words = ", ".join(f"{name.rstrip('_')} {value}" for name, value in asked.items())
-        return f"Denoised by denoise {__version__}: {self.method}, {words}"
+        return f"Denoised by denoise: {self.method}, {words}"
 
     def transposed(self) -> "Request":
         """For a picture that is stored on its side."""

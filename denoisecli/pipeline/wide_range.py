@@ -1,4 +1,4 @@
-"""Linear light over many decades, whose shadows no one noise model would reach, on a softer scale."""
+"""Linear light over more decades than one noise model spans, put on a softer scale."""
 
 from typing import NamedTuple
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zarr
+from scipy.ndimage import gaussian_filter
 
 from denoisecli import denoise
 from denoisecli.pipeline import chunks
@@ -44,6 +45,13 @@ def files_of(path):
 @pytest.fixture
 def noisy():
     return add_noise(CLEAN + 500, np.array([100, 40])[:, None, None, None], "uint16")
+
+
+def test_correlated_noise_is_removed(call):
+    grain = gaussian_filter(add_noise(0 * CLEAN, 200, "float32"), (0, 0, 0.8, 0.8))
+    write_store("in.zarr", noisy := (CLEAN + 500 + grain).astype("uint16"))
+    assert call("auto", "in.zarr", "out.zarr").returncode == 0
+    assert rms(zarr.open("out.zarr/0")[...], CLEAN + 500) < 0.8 * rms(noisy, CLEAN + 500)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import os
 import resource
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import mrcfile
@@ -23,7 +24,7 @@ from denoisecli.formats import codec
 from tests.formats import science
 from tests.formats.helpers import add_noise, opened, process, read_tiff, rewrite, rms, tool
 from tests.formats.science import COLOUR, GREY, MOSAIC
-from tests.support import COMMAND, run
+from tests.support import COMMAND, photograph, run
 from tests.tools import require_tool
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -156,14 +157,15 @@ def read_exr(data):
 
 
 def test_exr_filters_colour_alone_over_its_whole_range():
-    clean = np.geomspace(0.01, 1000, 80)[:, None] * (1 + COLOUR / 255)
+    clean = np.geomspace(0.01, 1000, 320)[:, None] * (1 + photograph(256, 320)[..., None] / 255)
+    clean = clean.repeat(3, axis=-1)
     noisy = add_noise(clean, 0.05 * clean, "float16")
     noisy[5, 5, 0], noisy[6, 6, 1] = np.nan, np.inf
     others = {
-        name: add_noise(GREY, 9, "float32")
+        name: add_noise(photograph(256, 320), 9, "float32")
         for name in ("A", "Z", "normal.R", "normal.G", "normal.B")
     }
-    window = (np.array([-3, 7], "i4"), np.array([76, 70], "i4"))
+    window = (np.array([-3, 7], "i4"), np.array([316, 262], "i4"))
     channels = dict(zip("RGB", np.moveaxis(noisy, -1, 0), strict=True)) | others
     after = read_exr(denoised(science.exr_file(channels, dataWindow=window, owner="us")).data)
     assert after.header()["owner"] == "us"
@@ -172,7 +174,7 @@ def test_exr_filters_colour_alone_over_its_whole_range():
         np.testing.assert_array_equal(after.channels()[name].pixels, values)
     result = np.dstack([after.channels()[name].pixels for name in "RGB"])
     assert (np.isnan(result[5, 5, 0]), np.isinf(result[6, 6, 1])) == (True, True)
-    for part in (np.s_[8:, at : at + 16] for at in range(0, 80, 16)):
+    for part in (np.s_[8:, at : at + 64] for at in range(0, 320, 64)):
         assert rms(result[part] / clean[part], 1) < 0.035
 
 
@@ -209,8 +211,10 @@ def test_libraw_opens_a_denoised_dng(kind):
 
 
 def by_ffmpeg(data, layout="yuv420p"):
-    arguments = f"-v error -i - -f rawvideo -vsync passthrough -pix_fmt {layout} -".split()
-    return np.frombuffer(tool("ffmpeg", *arguments, stdin=data), np.uint8)
+    arguments = f"-v error -f rawvideo -vsync passthrough -pix_fmt {layout} -".split()
+    with tempfile.NamedTemporaryFile() as file:  # It cannot read an animated PNG from a pipe.
+        Path(file.name).write_bytes(data)
+        return np.frombuffer(tool("ffmpeg", "-i", file.name, *arguments, stdin=b""), np.uint8)
 
 
 @pytest.mark.parametrize("order", [b"Ip", b"It"])

@@ -295,7 +295,7 @@ def test_text_in_no_standard_encoding_is_copied():
     ("options", "name"),
     [
         ({"photometric": "cfa"}, "camera raw"),
-        ({"extratags": [(50706, "B", 4, b"\1\4\0\0", True)]}, r"camera raw \(DNG\)"),
+        ({"extratags": [(50706, "B", 4, b"\1\4\0\0", True)]}, "DNG with no raw samples"),
         ({"volumetric": True}, "a volume in a single TIFF page"),
     ],
 )

@@ -44,12 +44,6 @@ def test_a_block_outside_its_patch_is_refused():
         kernel.transform_blocks(np.zeros((1, 8, 8), np.float32), np.array([[0, 1]], np.intp))
 
 
-def test_look_up_goes_on_in_a_line_past_the_ends():
-    values = np.array([-1, 1, 2, 4, 5, 9, 1e30, np.nan], np.float32)
-    kernel.look_up(values, np.array([10.0, 12, 20]), 1, 2)
-    np.testing.assert_allclose(values, [8, 10, 11, 16, 20, 36, 4e30, np.nan], rtol=1e-6)
-
-
 @pytest.mark.parametrize("shape", [(1, 8, 8), (3, 23, 127), (1, 15, 120)])
 def test_the_statistics_of_blocks(instruction_set, shape):
     planes = np.random.default_rng(0).poisson(3, shape).astype(np.float32) + 100
@@ -85,11 +79,3 @@ def test_the_product_of_matrices(instruction_set, sizes):
     np.testing.assert_allclose(
         multiply(left, right, active_instruction_set()), left @ right, rtol=1e-5
     )
-
-
-def test_mix():
-    random = np.random.default_rng(0)
-    planes, matrix = random.random((3, 37), np.float32), random.random((3, 3), np.float32)
-    expected = matrix @ planes
-    kernel.mix_three(planes, matrix)
-    np.testing.assert_allclose(planes, expected, rtol=1e-5)

@@ -6,7 +6,8 @@ import imagecodecs
 import numpy as np
 from pydicom import uid
 from pydicom.encaps import generate_frames
-from pydicom.pixels import convert_color_space, pixel_array
+from pydicom.pixels.processing import convert_color_space
+from pydicom.pixels.utils import pixel_array
 
 from denoisecli.errors import ImageError
 from denoisecli.formats.document import DamageError
@@ -54,8 +55,8 @@ def _decode(frame: bytes, dataset: Any) -> Pixels:
         samples = decode_pixels(frame, header)
         is_converted = not header.lossless
     elif syntax in uid.JPEGLSTransferSyntaxes:
-        size = np.prod(shape) * dataset.BitsAllocated // 8
-        samples, is_converted = imagecodecs.jpegls_decode(frame, out=bytearray(size)), False
+        room: Any = bytearray(np.prod(shape) * dataset.BitsAllocated // 8)
+        samples, is_converted = imagecodecs.jpegls_decode(frame, out=room), False
     elif syntax in uid.JPEG2000TransferSyntaxes:
         if codestream_size(frame) != (*shape[:2],):
             raise DamageError("a frame does not have the size that the file states")

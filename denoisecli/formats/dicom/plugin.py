@@ -4,7 +4,7 @@ import hashlib
 import io
 import logging
 import warnings
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pydicom
@@ -125,7 +125,7 @@ def _stored(dataset: Any, frame: int, page: Page, old: Pixels) -> Pixels:
     return np.where(is_padding(dataset, old) | is_padding(dataset, new), old, new)
 
 
-def _set_pixels(dataset: Any, stored: Pixels, order: str) -> None:
+def _set_pixels(dataset: Any, stored: Pixels, order: Literal["<", ">"]) -> None:
     if stored.shape[-1] == 3:
         dataset.PhotometricInterpretation, dataset.PlanarConfiguration = "RGB", 0
     block = stored.astype(stored.dtype.newbyteorder(order)).tobytes()

@@ -33,6 +33,7 @@ from denoisecli.formats.jpeg.segments import (
     read_frame,
     read_header,
     read_segments,
+    require_enough_data,
 )
 from denoisecli.formats.plugin import Plugin
 
@@ -146,6 +147,7 @@ def _read_picture(data: Data, start: int, budget: PixelBudget) -> Page:
     if len(frame.names) not in _COLOURS:
         raise DamageError(f"it has {len(frame.names)} components")
     if frame.lossless and len(frame.names) == 3 and not _is_lossless_rgb(frame, segments):
+        require_enough_data(frame, bytes(data[start:]))  # Damage is the likelier cause.
         raise ImageError("lossless JPEG in YCbCr, as ffmpeg writes it, is not supported")
     segments += reader
     end = segments[-1].end

@@ -26,7 +26,8 @@ class Reduction(NamedTuple):
         shapes = np.divide(above.shape, level.shape)
         # Stated scales may be rounded, or left at 1.
         ratios = np.where(np.abs(ratios * level.shape - above.shape) <= ratios, ratios, shapes)
-        reduction = cls(*pyramid.levels[index - 1 : index + 1], np.round(ratios, 6).tolist())
+        factors = np.round(ratios, 6).tolist()
+        reduction = cls(pyramid.levels[index - 1], pyramid.levels[index], factors)
         sides = [1] * (len(level.shape) - 2) + [_PROBED] * 2
         box = tuple(
             slice(n // 2, min(n // 2 + side, n)) for n, side in zip(level.shape, sides, strict=True)

@@ -31,7 +31,7 @@ def find_patches(chunks: Iterable[Chunk], width: int, height: int) -> list[Patch
     patches: list[Patch] = []
     for kind, body in chunks:
         if kind == b"fcTL":
-            patches.append(patch := Patch(*_CONTROL.unpack(body), compressed=[]))  # type: ignore[call-arg]
+            patches.append(patch := Patch._make((*_CONTROL.unpack(body), [])))
             if patch.left + patch.width > width or patch.top + patch.height > height:
                 raise DamageError("a frame lies outside the picture")
         elif kind in (b"IDAT", b"fdAT"):

@@ -38,7 +38,7 @@ _OF_THE_SAMPLES = (b"PLTE", b"tRNS", b"bKGD", b"sBIT", b"hIST")
 _OF_THE_BYTES = (b"IHDR", b"IDAT", b"IEND", b"iDOT", b"dSIG", b"acTL", b"fcTL", b"fdAT")
 """These describe the compressed data, which we replace."""
 _KNOWN = b"PLTE tRNS bKGD sBIT hIST gAMA cHRM sRGB iCCP cICP mDCV cLLI sPLT tIME sCAL pCAL sTER"
-"""Any other chunk whose last letter is a capital depends on the pixels, in a way that we cannot know."""
+"""Any other chunk whose last letter is a capital depends on the pixels, in an unknown way."""
 _SIGNATURE = b"caBX"
 
 
@@ -70,7 +70,8 @@ class _Stored(NamedTuple):
 
 class PngPlugin(Plugin):
     def decode(self, data: Data, budget: PixelBudget) -> Document:
-        pages, position = [], 0
+        pages: list[Page] = []
+        position = 0
         # A saved pipe is several whole files, end to end.
         while position < len(data) and PNG_SIGNATURE.startswith(data[position : position + 8]):
             own, position = _read_image(data, position, budget)

@@ -26,6 +26,8 @@ class Search(NamedTuple):
     """The largest mean squared difference between a reference and its match."""
     square: bool = False
     """Search a square rather than the disc inside it."""
+    sparse: bool = False
+    """Try only one colour of a chequerboard, and the nearest patches."""
 
 
 class Grid(NamedTuple):
@@ -50,17 +52,19 @@ def grid_over(shape: Sequence[int], origin: Sequence[int], step: int) -> Grid:
 
 
 @functools.cache
-def search_offsets(radius: int, square: bool) -> NDArray[np.int32]:
+def search_offsets(radius: int, square: bool, sparse: bool = False) -> NDArray[np.int32]:
     """(count, 2). Zero comes first, so that a patch wins any tie to lead its own group."""
     y, x = np.mgrid[-radius : radius + 1, -radius : radius + 1]
     squared = y**2 + x**2
     others = (squared > 0) & (square | (squared <= radius * (radius + 1)))
+    if sparse:
+        others &= ((x + y) % 2 == 0) | (squared == 1)
     return np.vstack([[0, 0], np.column_stack([y[others], x[others]])]).astype(np.int32)
 
 
 def match(guide: Planes, search: Search, origin: Sequence[int] = (0, 0)) -> Groups:
     """Group the patches of `guide`, a tile at least a patch in size, at `origin` in the image."""
-    offsets = search_offsets(search.radius, search.square)
+    offsets = search_offsets(search.radius, search.square, search.sparse)
     penalties = np.zeros(len(offsets), np.float32)
     if search.penalty is not None:
         near = np.flatnonzero(np.abs(offsets).max(axis=1) < SIDE)[1:]

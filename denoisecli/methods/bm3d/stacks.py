@@ -8,6 +8,7 @@ import numpy as np
 from denoisecli.image.scene import Planes
 from denoisecli.kernels.bm3d import Groups, filter_stacks
 from denoisecli.methods.bm3d.grain import DCT, SIDE, Grain
+from denoisecli.runtime.workers import Workers
 
 WINDOW = np.kaiser(SIDE, 2).astype(np.float32)
 
@@ -43,6 +44,8 @@ class StackShrinkage(NamedTuple):
     """(down, across, coefficient): between two patches so far apart."""
     scale: Planes
     """For each coefficient, what its variance is multiplied by if the basis has unit length."""
+    tallest: int = 32
+    """A power of two. Only so many of a group are used."""
     window: Planes = WINDOW
 
 
@@ -70,16 +73,23 @@ def plan_stacks(
 
 
 def shrink_stacks(
-    groups: Groups, noisy: Planes, pilot: Planes | None, plans: Sequence[StackShrinkage]
+    groups: Groups,
+    noisy: Planes,
+    pilot: Planes | None,
+    plans: Sequence[StackShrinkage],
+    workers: Workers | None = None,
 ) -> tuple[Planes, Planes]:
-    """Threshold, or with a pilot apply Wiener gains.
+    """Threshold, or with a pilot apply Wiener gains. A channel with no plan keeps its pilot.
 
     Also returns the noise variance left in a pixel of each stack, averaged over the channels.
     """
     result = np.empty_like(noisy)
-    pilots = [None] * len(noisy) if pilot is None else list(pilot)
-    remaining = [
-        filter_stacks(groups, *channel)
-        for channel in zip(noisy, pilots, plans, result, strict=True)
-    ]
+    if pilot is not None:
+        result[len(plans) :] = pilot[len(plans) :]
+
+    def shrink(channel: int) -> Planes:
+        guide = None if pilot is None else pilot[channel]
+        return filter_stacks(groups, noisy[channel], guide, plans[channel], result[channel])
+
+    remaining = (workers or Workers(1)).map(shrink, range(len(plans)))
     return result, np.mean(remaining, axis=0) / SIDE**2

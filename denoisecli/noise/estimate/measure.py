@@ -125,7 +125,8 @@ def _as_stated(view: PlaneView, patches: Planes) -> Noise | None:
         line = Line(gain / unit, (floor + gain * offset) / unit**2)
         if (blocks := noisy_blocks(plane)) is None:
             return None
-        ratio = np.median(blocks.high / np.maximum(line.at(blocks.mean), LEAST_SIGMA**2))
+        expected = line.at(blocks.mean.astype(np.float64))
+        ratio = np.median(blocks.high / np.maximum(expected, LEAST_SIGMA**2))
         if not 1 / MOST_MISSTATED < ratio < MOST_MISSTATED**2:
             return None
         planes.append(poisson_noise(line, float(blocks.mean.mean())))

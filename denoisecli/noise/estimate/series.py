@@ -134,7 +134,7 @@ def measure_series(
     whole = np.isfinite(squares).all((0, -1)) & (np.ptp(squares, axis=-1) > 0).any(0)
     if np.count_nonzero(whole) < FEWEST_SQUARES or not (rest := _remainder(squares[:, whole])):
         return None
-    # Fine texture that moves leaves a small remainder like noise, but does not look like it in a page.
+    # Fine texture that moves leaves a remainder like noise, but looks unlike it in a page.
     if np.sqrt(np.diag(rest.mixing)).mean() < SURELY_NOISE:
         alone = measure_one(pictures[len(pictures) // 2]).noise
         if not alone.planes or alone.doubt > 1 / 2:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoisecli.image.scene import Planes
-from denoisecli.kernels.noise import look_up
+from denoisecli.kernels.planes import look_up
+from denoisecli.runtime.simd import active_instruction_set
 
 ENTRIES = 1024
 """Four to a grey level of 8 bits; the values between are interpolated."""
@@ -20,7 +21,7 @@ class Table(NamedTuple):
     step: float
 
     def apply(self, plane: Planes) -> None:
-        look_up(plane.reshape(-1), self.values, self.start, self.step)
+        look_up(plane.reshape(-1), self.values, self.start, self.step, active_instruction_set())
 
     def of(self, values: Planes) -> Planes:
         result = np.array(values, np.float32, order="C")

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoisecli.image.scene import Box, Planes
-from denoisecli.kernels.noise import scale_about
+from denoisecli.kernels.planes import scale_about
+from denoisecli.runtime.simd import active_instruction_set
 
 
 class Field(NamedTuple):
@@ -57,4 +58,5 @@ class Field(NamedTuple):
             lower, upper = (grids.take(before + step, axis, mode="clip") for step in (0, 1))
             grids = lower + fraction * (upper - lower)
         centres, factors = grids.reshape(2, grids.shape[1], -1)
-        scale_about(plane.reshape(len(plane), -1), centres, factors, first, divide)
+        rows = plane.reshape(len(plane), -1)
+        scale_about(rows, centres, factors, first, divide, active_instruction_set())
