@@ -1,9 +1,13 @@
 """What reading and writing cost, beside the quickest denoising."""
 
+import tempfile
 from functools import partial
+from pathlib import Path
 
+import imageio.v3 as iio
 import numpy as np
 
+from benchmarks.commands import seconds_and_megabytes
 from benchmarks.data import DATA
 from benchmarks.tools import best_times, table
 from denoisecli import denoise
@@ -24,6 +28,29 @@ _ENCODINGS = {
 }
 
 
+def _large_store() -> str:
+    import zarr
+
+    shape, band = (32768, 32768), 2048
+    clean = np.tile(iio.imread(DATA / "set12" / "08.png"), (4, 64)).astype(np.float64)
+    with tempfile.TemporaryDirectory() as name:
+        source, dest = Path(name, "in.zarr"), Path(name, "out.zarr")
+        group = zarr.open_group(source, mode="w", zarr_format=2)
+        axes = [{"name": axis, "type": "space"} for axis in "yx"]
+        group.attrs["multiscales"] = [{"axes": axes, "datasets": [{"path": "0"}]}]
+        array = group.create_array("0", shape=shape, chunks=(1024, 1024), dtype="f8")
+        noisy = np.rint(np.random.default_rng(0).normal(clean, 20))
+        for start in range(0, shape[0], band):
+            array[start : start + band] = noisy
+        seconds, megabytes = seconds_and_megabytes("nlm", "--preset", "fast", source, dest)
+        left = np.std(zarr.open(dest / "0")[-band:] - clean)
+    return (
+        f"An OME-Zarr of {array.nbytes / 1e9:.1f} GB (32768 pixels square, float64) takes `nlm "
+        f"--preset fast` {seconds:.0f} s and at most {megabytes:.0f} MB. Its noise falls from 20 "
+        f"to {left:.1f}."
+    )
+
+
 def measure() -> str:
     frame = codec.decode((DATA / "camera" / "full_frame.jpg").read_bytes()).pages[0].samples
     crop = np.ascontiguousarray(frame[400:1400, 900:1900])
@@ -41,4 +68,5 @@ def measure() -> str:
         "One denoised colour megapixel from a camera, on one thread. For comparison, "
         f"`nlm --preset fast --sigma 5` takes {1000 * filtering:.0f} ms to filter it.\n\n"
         + table(["Format", "Read, ms", "Write, ms", "Size, MB"], rows)
+        + f"\n\n{_large_store()}"
     )

@@ -68,8 +68,10 @@ def look_up(
         loops.look_up(&values[0], values.shape[0], &table[0], table.shape[0], start, 1 / step)
 
 
-def convolve(const float[:, :, ::1] values, const float[::1] weights, int instruction_set):
-    """Along the middle axis, whose first and last samples go on beyond its ends."""
+def convolve(
+    const float[:, :, ::1] values, const float[::1] weights, bint zeros, int instruction_set
+):
+    """Along the middle axis, whose first and last samples go on beyond its ends, or else zeros."""
     cdef int tap, taps = weights.shape[0], radius = taps // 2
     if taps % 2 == 0 or taps > MOST_TAPS or 0 in (values.shape[1], values.shape[2]):
         raise ValueError("the arrays have the wrong shapes")
@@ -78,20 +80,22 @@ def convolve(const float[:, :, ::1] values, const float[::1] weights, int instru
     cdef const float *rows[MOST_TAPS]
     result = np.empty((values.shape[0], length, inner), np.float32)
     cdef float[:, :, ::1] target = result
-    cdef float[::1] line = np.empty(length + taps, np.float32)
+    cdef float[::1] line = np.zeros(max(length + taps, inner), np.float32)
     with nogil:
         for outer in range(values.shape[0]):
             if inner > 1:
                 for at in range(length):
                     for tap in range(taps):
                         rows[tap] = &values[outer, min(max(at + tap - radius, 0), length - 1), 0]
+                        if zeros and not 0 <= at + tap - radius < length:
+                            rows[tap] = &line[0]
                     loops.weigh(rows, &weights[0], taps, &target[outer, at, 0], inner)
                 continue
             for tap in range(taps):
-                line[tap], rows[tap] = values[outer, 0, 0], &line[tap]
+                line[tap], rows[tap] = 0 if zeros else values[outer, 0, 0], &line[tap]
             memcpy(&line[radius], &values[outer, 0, 0], length * sizeof(float))
             for tap in range(radius):
-                line[radius + length + tap] = values[outer, length - 1, 0]
+                line[radius + length + tap] = 0 if zeros else values[outer, length - 1, 0]
             loops.weigh(rows, &weights[0], taps, &target[outer, 0, 0], length)
     return result
 

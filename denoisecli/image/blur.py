@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import Literal
 
 import numpy as np
 
@@ -25,8 +24,10 @@ def gaussian_taps(width: float, reach: float = REACH) -> Planes:
     return np.asarray(weights / weights.sum(), np.float32)
 
 
-def blur(values: Planes, width: float, axes: range, reach: float = REACH) -> Planes:
-    """`width` is the standard deviation. The outermost samples go on beyond the array."""
+def blur(
+    values: Planes, width: float, axes: range, reach: float = REACH, zeros_beyond: bool = False
+) -> Planes:
+    """`width` is the standard deviation. The outermost samples go on beyond it, or else zeros."""
     taps, shape, instruction_set = (
         gaussian_taps(width, reach),
         values.shape,
@@ -35,15 +36,13 @@ def blur(values: Planes, width: float, axes: range, reach: float = REACH) -> Pla
     values = np.ascontiguousarray(values, np.float32)
     for axis in axes:
         rows = values.reshape(math.prod(shape[:axis]), shape[axis], -1)
-        values = convolve(rows, taps, instruction_set)
+        values = convolve(rows, taps, zeros_beyond, instruction_set)
     return values.reshape(shape)
 
 
-def blur_padded(
-    values: Planes, width: float, axes: range, beyond: Literal["constant", "symmetric"]
-) -> Planes:
-    """With zeros or a mirror image beyond the array, so that its border counts for no more."""
+def blur_mirrored(values: Planes, width: float, axes: range) -> Planes:
+    """With a mirror image beyond the array, so that its border counts for no more."""
     radius = blur_radius(width)
     padding = [(radius, radius) if axis in axes else (0, 0) for axis in range(values.ndim)]
     inner = (slice(before, -after or None) for before, after in padding)
-    return blur(np.pad(values, padding, beyond), width, axes)[*inner]
+    return blur(np.pad(values, padding, "symmetric"), width, axes)[*inner]

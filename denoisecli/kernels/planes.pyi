@@ -15,7 +15,7 @@ def look_up(
     instruction_set: int,
 ) -> None: ...
 def convolve(
-    values: NDArray[np.float32], weights: NDArray[np.float32], instruction_set: int
+    values: NDArray[np.float32], weights: NDArray[np.float32], zeros: bool, instruction_set: int
 ) -> NDArray[np.float32]: ...
 def scale_about(
     values: NDArray[np.float32],

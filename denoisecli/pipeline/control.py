@@ -5,6 +5,7 @@ one. This does the same after any method. The removed part is looked at in three
 is further from zero than noise could be, it is given back.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -12,10 +13,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from denoisecli.image.blur import blur, blur_padded, blur_radius, gaussian_taps
+from denoisecli.image.blur import blur, blur_radius, gaussian_taps
 from denoisecli.image.resample import halve
 from denoisecli.image.scene import Planes
+from denoisecli.kernels.control import find_peaks, score_squares
 from denoisecli.noise.estimate.survey import BLOCK, COSINES
+from denoisecli.runtime.simd import active_instruction_set
 
 WIDTH = 0.8
 """Of the smoothing: about that of a point of light. The scales look after what is over twice it."""
@@ -89,45 +92,46 @@ class Control:
 
     def _smoothed(self, removed: Planes, width: float) -> Planes:
         """Beyond the image nothing was removed. Repeating its border would inflate the noise."""
-        return blur_padded(removed, width, self._axes, "constant")
+        return blur(removed, width, self._axes, zeros_beyond=True)
 
     def _excess(self, part: Planes, variance: Planes) -> Planes:
         """From 0 to 1, and one for all channels, so that what comes back has its own colour."""
-        squares, excess = np.square(part), np.zeros_like(part[:1])
-        squares /= variance
-        places = np.unravel_index(np.flatnonzero(squares > LIMITS[0] ** 2), squares.shape)
-        if not len(places[0]):
+        part, excess = np.ascontiguousarray(part, np.float32), np.zeros_like(part[:1])
+        rows, limit = part.reshape(len(part), -1), LIMITS[0] ** 2
+        ordinary, flat = score_squares(
+            rows, variance.ravel(), limit, ORDINARY**2, active_instruction_set()
+        )
+        if not len(flat):
             return excess
         # Real noise is never quite as even as its model, so a thing must stand out where it is too.
-        found, ordinary = squares[places], np.minimum(squares, ORDINARY**2, out=squares)
-        around = blur(halve(ordinary, self._axes), SURROUNDINGS / 2, self._axes, reach=2)
+        places, halved = (
+            np.unravel_index(flat, part.shape),
+            halve(ordinary.reshape(part.shape), self._axes),
+        )
+        around = blur(halved, SURROUNDINGS / 2, self._axes, reach=2)
+        found = part[places] ** 2 / variance.ravel()[places[0]]
         found /= around[places[0], *(at // 2 for at in places[1:])].clip(1, MOST_UNEVEN**2)
         np.maximum.at(excess[0], places[1:], self._share(np.sqrt(found), places[0], part[places]))
         return excess
 
     def _spots(self, noisy: Planes, lost: Planes) -> Planes:
         """From 0 to 1. Much of a faint spot can be removed without the removed part showing it."""
-        padding = [(0, 0), *[(SPOT_RADIUS, SPOT_RADIUS)] * len(self._axes)]
-        spread = np.sqrt(self._variances[2])
-        scores = np.pad(blur(noisy, 2 * WIDTH, self._axes), padding, "edge")
-        scores *= 1 / spread
-        padded = np.zeros_like(scores)
-        inner = (slice(SPOT_RADIUS, -SPOT_RADIUS) for _ in self._axes)
-        np.multiply(lost, 1 / spread, out=padded[:, *inner])
-        values, losses = scores.ravel(), padded.ravel()
-        centres = np.flatnonzero(np.abs(losses) > SPOT_SUSPECT)
-        ring = _ring(len(self._axes)) @ scores.strides[1:] // scores.itemsize
-        # An edge, a filament or a crowd is as high as the place itself in some direction.
-        for step in ring[[0, -1]]:
-            heights = (values[centres] - values[centres + step]) * np.sign(losses[centres])
-            centres = centres[heights > ROUNDNESS * LIMITS[0]]
-        heights = (values[centres] - values[centres + ring[:, None]]) * np.sign(losses[centres])
-        height = np.minimum(heights.mean(0), heights.min(0) / ROUNDNESS)
-        channels, *places = np.unravel_index(centres, scores.shape)
-        shares = self._share(height, channels, losses[centres])
-        shares *= np.abs(losses[centres]) > SPOT_LOSS * height
         excess = np.zeros_like(lost[:1])
-        np.maximum.at(excess[0], tuple(at - SPOT_RADIUS for at in places), shares)
+        ground, lost = blur(noisy, 2 * WIDTH, self._axes), np.ascontiguousarray(lost, np.float32)
+        # The kernel takes any picture as a volume.
+        shape, ring = (1, 1, *lost.shape[1:])[-3:], _ring(len(self._axes))
+        for channel, spread in enumerate(np.sqrt(self._variances[2]).ravel()):
+            values, losses = ground[channel].reshape(shape), lost[channel].reshape(shape)
+            # An edge, a filament or a crowd is as high as the place itself in some direction.
+            limits = SPOT_SUSPECT * spread, ROUNDNESS * LIMITS[0] * spread
+            centres = find_peaks(values, losses, ring, *limits, active_instruction_set())
+            around = np.array(np.unravel_index(centres, shape))[:, None] + ring.T[..., None]
+            others = values.take(np.ravel_multi_index(tuple(around), shape, "clip"))
+            loss = losses.take(centres) / spread
+            heights = (values.take(centres) - others) * np.sign(loss) / spread
+            height = np.minimum(heights.mean(0), heights.min(0) / ROUNDNESS)
+            shares = self._share(height, np.array(channel), loss)
+            np.maximum.at(excess.ravel(), centres, shares * (np.abs(loss) > SPOT_LOSS * height))
         return excess
 
     def _share(self, scores: Planes, channels: NDArray[np.intp], signs: Planes) -> Planes:
@@ -141,11 +145,13 @@ class Control:
         return mask
 
 
+@functools.cache
 def _ring(dimensions: int) -> NDArray[np.intp]:
-    """(direction, axis): steps of about a spot's radius, along every axis and diagonal."""
+    """(direction, 3): steps of about a spot's radius, along every axis and diagonal."""
     directions = np.array([x for x in itertools.product((-1, 0, 1), repeat=dimensions) if any(x)])
     lengths = np.linalg.norm(directions, axis=1, keepdims=True)
-    return np.asarray(np.rint(SPOT_RADIUS * directions / lengths), np.intp)
+    steps = np.rint(SPOT_RADIUS * directions / lengths).astype(np.intp)
+    return np.pad(steps, [(0, 0), (3 - dimensions, 0)])
 
 
 def _response(width: float) -> NDArray[np.float64]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from denoisecli.image.blur import blur_padded, blur_radius
+from denoisecli.image.blur import blur_mirrored, blur_radius
 from denoisecli.image.scene import Box, Pixels, Planes
 from denoisecli.image.tiles import within
 from denoisecli.noise.models import speckle, tone
@@ -88,7 +88,7 @@ class Finisher:
         if self._sparse:
             # No inverse is exact for an estimate from so few photons, so hold the local sums.
             lost = np.nan_to_num(self._view.read_with_holes(box) - planes)
-            planes += blur_padded(lost, SUM_WIDTH, range(1, planes.ndim), "symmetric")
+            planes += blur_mirrored(lost, SUM_WIDTH, range(1, planes.ndim))
         for plane, ends in zip(planes, noise.clipping, strict=False):
             for end in ends:
                 end.restore(plane)

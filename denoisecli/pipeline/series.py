@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from denoisecli.image.blur import blur_padded, blur_radius, gaussian_taps
+from denoisecli.image.blur import blur, blur_radius, gaussian_taps
 from denoisecli.image.scene import Box, Planes, Scene
 from denoisecli.image.tiles import Filter, widened, within
 from denoisecli.noise.estimate.exact import EXACT_MODELS
@@ -98,7 +98,7 @@ class _Fit:
         rest -= np.einsum("cp,c...->p...", self._axes, scores)
         dropped = max(len(rest) - len(scores), 1)
         limit = dropped + SIGNIFICANT * math.sqrt(2 * dropped)
-        softened = np.square(blur_padded(rest, WIDTH, axes, "constant")).sum(0)
+        softened = np.square(blur(rest, WIDTH, axes, zeros_beyond=True)).sum(0)
         softened /= self._variance_after_blur()
         energy = np.maximum(np.square(rest).sum(0), softened)
         self._kept[box] = (energy / limit - 1).clip(0, 1)[within(box, wide)]

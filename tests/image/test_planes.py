@@ -19,12 +19,15 @@ pytestmark = pytest.mark.kernel
     "shape", [(2, 1), (1, 40), (3, 5, 1), (2, 37, 16), (1, 3, 150), (1, 4, 19, 35)]
 )
 @pytest.mark.parametrize("width", [0.7, 4])
-def test_blur(instruction_set, shape, width):
+@pytest.mark.parametrize("mode", ["nearest", "constant"])
+def test_blur(instruction_set, shape, width, mode):
     values, axes = np.random.default_rng(0).random(shape, np.float32), range(1, len(shape))
     expected = ndimage.gaussian_filter(
-        values, width, mode="nearest", radius=blur_radius(width), axes=tuple(axes)
+        values, width, mode=mode, radius=blur_radius(width), axes=tuple(axes)
     )
-    np.testing.assert_allclose(blur(values, width, axes), expected, rtol=1e-5)
+    np.testing.assert_allclose(
+        blur(values, width, axes, zeros_beyond=mode == "constant"), expected, rtol=1e-5
+    )
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (2, 5, 2), (3, 8, 151)])

@@ -2,15 +2,18 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from benchmarks import field_cases
 from benchmarks.data import add_noise
 from denoisecli import denoise
 from denoisecli.image.picture import Picture
+from denoisecli.kernels.control import find_peaks, score_squares
 from denoisecli.methods.catalogue import METHOD_NAMES
 from denoisecli.pipeline.control import Control
 from denoisecli.pipeline.request import make_request
 from denoisecli.pipeline.steps import denoise_picture
+from denoisecli.runtime.simd import active_instruction_set
 from denoisecli.runtime.workers import Workers
 from tests.support import photograph
 
@@ -53,3 +56,24 @@ def test_the_maps_show_the_level_and_what_was_given_back():
     assert maps["noise_level"][20:-20:20].mean(1) == pytest.approx(sigma[20:-20:20, 0], rel=0.15)
     assert maps["given_back"][161, 41] > 0.9
     assert maps["given_back"][190:, :80].mean() < 0.01
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("length", [1, 37, 2500])
+def test_the_scores_of_squares(instruction_set, length):
+    values, variances = np.random.default_rng(0).normal(size=(2, length)), np.float32([0.5, 2])
+    expected = values**2 / variances[:, None]
+    capped, places = score_squares(values.astype("f4"), variances, 3, 2, active_instruction_set())
+    np.testing.assert_allclose(capped, expected.clip(0, 2), rtol=1e-5)
+    np.testing.assert_array_equal(places, np.flatnonzero(expected > 3))
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("shape", [(1, 1, 2500), (1, 30, 41), (9, 8, 7)])
+def test_peaks_stand_out_from_their_whole_ring(instruction_set, shape):
+    ground, lost = np.random.default_rng(0).normal(size=(2, *shape)).astype("f4")
+    ring = np.array([(2, 0, 3), (0, -2, -1), (-1, 1, 2)], np.intp)
+    heights = [(ground - ndimage.shift(ground, -step, order=0, mode="nearest")) for step in ring]
+    expected = (np.abs(lost) > 0.5) & ((heights * np.sign(lost)).min(0) > 0.2)
+    found = find_peaks(ground, lost, ring, 0.5, 0.2, active_instruction_set())
+    np.testing.assert_array_equal(found, np.flatnonzero(expected))

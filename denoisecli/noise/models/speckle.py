@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoisecli.image.blur import blur_padded, blur_radius
+from denoisecli.image.blur import blur_mirrored, blur_radius
 from denoisecli.image.scene import Planes
 
 WIDTH = 12
@@ -101,6 +101,6 @@ class Speckle(NamedTuple):
         for layer in range(math.floor(place.min()), math.ceil(place.max()) + 1):
             share = np.maximum(1 - np.abs(place - layer), 0) * known
             light = share * np.exp(np.minimum(place - layer, 1) * np.float32(LAYER))
-            total, weight = blur_padded(np.array([light * excess, light]), WIDTH, axes, "symmetric")
+            total, weight = blur_mirrored(np.array([light * excess, light]), WIDTH, axes)
             factor += share * total / (weight + FEWEST_SHARE / self.looks)
         result *= factor ** np.float32(1 / self.power)

@@ -1,0 +1,17 @@
+#ifndef DENOISE_CONTROL_LOOPS_H
+#define DENOISE_CONTROL_LOOPS_H
+
+#include <stddef.h>
+
+#include "instruction_sets.h"
+
+typedef struct {
+    void (*cap_squares)(const float *values, float factor, float cap, float *target,
+                        ptrdiff_t count);
+    /* Lists the places whose squares pass the limit, and returns how many there are. */
+    int (*list_beyond)(const float *values, float limit, int *places, int count);
+} control_loops;
+
+DECLARE_LOOPS(control_loops)
+
+#endif
