@@ -7,7 +7,7 @@ SANITIZED := build/sanitize
 # A process for each core, so a pool of BLAS threads in each would only get in the way.
 PYTEST := OPENBLAS_NUM_THREADS=1 "$(CURDIR)/$(BIN)/python" -m pytest -q -n auto --dist worksteal
 
-.PHONY: build demo test lint sanitize packages oldest bench peers estimator docs clean
+.PHONY: build demo test lint sanitize packages oldest arm bench peers estimator docs clean
 
 # An editable install has no bytecode, and compiling on each run would double the start-up.
 build: .venv/built
@@ -51,6 +51,10 @@ oldest: .venv/test
 		--requirement .venv/test.txt
 	sed 's/>=/==/' .venv/heic.txt | xargs build/oldest/bin/python -m pip install --quiet --no-deps
 	PYTHONPATH="$(CURDIR)" $(subst $(BIN),build/oldest/bin,$(PYTEST)) tests/formats
+
+# Slow, so CI leaves it out. The script names the Debian packages that it needs.
+arm: .venv/test
+	.ci/check-arm "$(CURDIR)/$(BIN)/python"
 
 # TOPICS="aws speed" measures only those.
 bench: build .venv/bench

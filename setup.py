@@ -35,7 +35,8 @@ AVX512 = [*AVX2, "-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl"]
 # These let loops vectorise without fast-math, which would change the process's rounding mode.
 LOOP_FLAGS = ["-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-Wextra"]
 # Python's own flags make integers wrap, which costs an instruction for every index.
-LOOP_FLAGS += ["-fno-wrapv", "-fstrict-overflow"]
+# Clang needs only the first of the two, and would warn of the other.
+LOOP_FLAGS += ["-fno-wrapv", "-fstrict-overflow", "-Wno-unused-command-line-argument"]
 
 
 def switched_on(name: str) -> bool:

@@ -28,6 +28,8 @@
 #endif
 #ifdef X86
 #include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
@@ -78,6 +80,8 @@ INLINE vfloat maximum(vfloat first, vfloat second) {
 INLINE vfloat square_root(vfloat value) {
 #ifdef X86
     return X86(sqrt)(value);
+#elif defined(__aarch64__)
+    return (vfloat)vsqrtq_f32((float32x4_t)value);
 #else
     for (int lane = 0; lane < LANES; lane++) value[lane] = sqrtf(value[lane]);
     return value;
@@ -90,6 +94,8 @@ INLINE unsigned lane_bits(vint mask) {
     return _mm512_movepi32_mask((__m512i)mask);
 #elif defined(X86)
     return (unsigned)X86(movemask)((vfloat)mask);
+#elif defined(__aarch64__)
+    return (unsigned)vaddvq_s32((int32x4_t)(mask & (vint){1, 2, 4, 8}));
 #else
     unsigned bits = 0;
     for (int lane = 0; lane < LANES; lane++) bits |= (unsigned)(mask[lane] & 1) << lane;

@@ -15,7 +15,8 @@ Settings: TypeAlias = Mapping[str, Any]
 """A preset's row, with the options that the user named. None means "from the image".
 
 A row may also hold values that no option sets. One of them, "published", any method may have: it
-runs alone, under its paper's noise model.
+runs alone, under its paper's noise model. Another, "coarse", holds what coarser scales use in
+place of the fast preset's values.
 The row's name, under "preset", is for reports alone.
 """
 

@@ -116,7 +116,8 @@ class Task(NamedTuple):
             return None
         method = load_method(ready.chosen.get("method", self.request.method))
         named = {name: self.request.settings[name] for name in self.request.named}
-        settings = {**method.settings("fast"), **named}
+        own = method.settings(self.request.settings["preset"]).get("coarse", {})
+        settings = {**method.settings("fast"), **own, **named}
         return remove_coarse_noise(
             scene,
             stabilised.scaling,

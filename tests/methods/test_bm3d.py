@@ -121,6 +121,18 @@ def test_neither_patches_nor_tiles_leave_a_grid(preset, step):
     assert np.abs(np.diff(tiled - whole, axis=1)).mean(axis=0).max() < 0.01
 
 
+@pytest.mark.parametrize("preset", ["fast", "default"])
+def test_the_sparse_search_for_grain_leaves_no_grid_or_seam(preset):
+    noise = np.array([blurred_noise((256, 192), width) for width in (0.6, 1, 1.1)])
+    noisy = noise + np.mgrid[:256, :192][1] / 100
+    scene = scene_of(noisy, spectrum=np.array(list(map(spectrum_of, noise))))
+    whole, tiled = (filter_planes("bm3d", noisy, preset, x, scene)[0] for x in (256, (256, 96)))
+    steps = np.abs(np.diff(whole, axis=2)).mean(axis=1)
+    phases = np.array([steps[:, phase::6].mean(1) for phase in range(6)])
+    assert (phases.max(0) < 1.15 * phases.mean(0)).all()
+    assert np.abs(np.diff(tiled - whole, axis=2)).mean(axis=1).max() < 0.01
+
+
 @pytest.mark.parametrize("preset", ["fast", "default", "best"])
 def test_the_border_is_nearly_as_clean_as_the_middle(preset):
     result = filter_planes("bm3d", add_noise(np.zeros((1, 131, 129)), 1), preset)[0][0]

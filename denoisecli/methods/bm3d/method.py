@@ -35,13 +35,14 @@ METHOD = Method(
             "step": None,
             "radius": None,
             "thorough": {"step": 3, "radius": 16},
-            "grainy": {"step": 6, "radius": 12},
+            "grainy": {"step": 6, "radius": 14},
             "stack": 16,
             "threshold": 2.75,
             "rounds": 0,
             "frames": 16,
             "matches_colour": True,
             "lean": False,
+            "coarse": {"lean": False},
         },
         "fast": {
             "thorough": {"step": 5, "radius": 6},
@@ -49,6 +50,7 @@ METHOD = Method(
             "frames": 8,
             "matches_colour": False,
             "lean": True,
+            "coarse": {},
         },
         "best": {"rounds": 6},
         "paper": {

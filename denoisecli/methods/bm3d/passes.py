@@ -19,8 +19,9 @@ SHORT_STACK = 8
 FIRST_CUTOFF = 4.0
 SECOND_CUTOFF = 0.64
 
-COLOUR_CAUTION, COLOUR_WEIGHT = 1.2, 1.0
-"""For colour differences with grain: times the squared threshold, and Wiener's noise term."""
+COLOUR_WEIGHT = 1.0
+"""Wiener's noise term for colour differences. It is twice luminance's, since their variances leave
+out the noise that overlapping patches share."""
 
 
 class Pass(NamedTuple):
@@ -82,10 +83,10 @@ def grainy_passes(grains: list[Grain], settings: Settings) -> tuple[Pass, Pass]:
     factor, lean = settings["threshold"] ** 2, settings["lean"]
     first, second = [], []
     for channel, grain in enumerate(grains):
-        # Colour differences hold little detail, so a wider margin does as well as exact variances.
+        # Colour differences hold little detail, and gain nothing from exact variances.
         exact = channel < leading
-        caution, weight = (1, 0.5) if exact else (COLOUR_CAUTION, COLOUR_WEIGHT)
-        plan = plan_stacks(grain, factor * caution, wavelet=True, shared_noise=exact and not lean)
+        weight = 0.5 if exact else COLOUR_WEIGHT
+        plan = plan_stacks(grain, factor, wavelet=True, shared_noise=exact and not lean)
         first.append(plan if exact and not lean else plan._replace(tallest=SHORT_STACK))
         plan = plan_stacks(grain, weight + 0.6 * grain.coarseness, 0.1, shared_noise=exact)
         if exact or not lean:
