@@ -39,16 +39,18 @@ def _real() -> str:
         margins = after - [pair.best_blur() for pair in chosen]
         over, held = [*over, *margins], [*held, *flags]
         scores = (*_split(before, flags), *_split(after, flags), *_split(margins, flags, "+"))
-        rows.append([f"`{name}`, {len(chosen)} pairs", *scores, f"{margins.min():+.2f}"])
+        fast = np.mean([psnr(_denoised(pair.noisy, preset="fast"), pair.clean) for pair in chosen])
+        last = (f"{margins.min():+.2f}", f"{fast - after.mean():+.2f}")
+        rows.append([f"`{name}`, {len(chosen)} pairs", *scores, *last])
         if name in ("phone", "camera", "confocal"):
             each = (
                 [psnr(_denoised(p.noisy, method), p.clean) for p in chosen] for method in METHODS
             )
             others.append([f"`{name}`", *(f"{np.mean(scores - before):+.2f}" for scores in each)])
-    rows.append(["All", *[""] * 4, *_split(over, held, "+"), f"{min(over):+.2f}"])
+    rows.append(["All", *[""] * 4, *_split(over, held, "+"), f"{min(over):+.2f}", ""])
     header = ["Set", "Noisy", "Held out", "`auto`", "Held out", "Over the best blur", "Held out"]
     gains = table(["Gain over the noisy files", *(f"`{x}`" for x in METHODS)], others)
-    return table([*header, "Worst pair"], rows) + "\n\n" + gains
+    return table([*header, "Worst pair", "`fast` over the default"], rows) + "\n\n" + gains
 
 
 def _clean() -> str:

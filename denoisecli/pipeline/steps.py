@@ -116,7 +116,7 @@ class Task(NamedTuple):
             return None
         method = load_method(ready.chosen.get("method", self.request.method))
         named = {name: self.request.settings[name] for name in self.request.named}
-        own = method.settings(self.request.settings["preset"]).get("coarse", {})
+        own = method.settings(self.request.settings.get("preset", "default")).get("coarse", {})
         settings = {**method.settings("fast"), **own, **named}
         return remove_coarse_noise(
             scene,

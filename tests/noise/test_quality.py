@@ -108,7 +108,7 @@ def test_measuring_white_noise_costs_almost_nothing():
     ],
 )
 def test_real_noise(data, name, step, gain):
-    """The benchmarks have every pair, with the default preset, which is about 0.2 dB better."""
+    """The benchmarks have every pair, with the default preset, which is about 0.1 dB better."""
     chosen = list(pairs(name))[1::step]
     scores = np.array([psnr(clean_up(pair.noisy), pair.clean) for pair in chosen])
     assert np.mean(scores - [psnr(pair.noisy, pair.clean) for pair in chosen]) > gain

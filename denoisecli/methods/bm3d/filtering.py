@@ -74,6 +74,5 @@ def _prepare_flat(scene: Scene, settings: Settings, grainy: bool, workers: Worke
 
     # A pixel draws on groups up to a radius away, and they on patches a radius further. What
     # lies beyond that moves it by under a hundredth of the noise.
-    # With one sparse search, the far patches count for little.
-    margin = max(radius if grainy else 2 * radius, 2 * SIDE)
+    margin = max(2 * radius, (3 if grainy else 2) * SIDE)
     return Filter(run, margin, mirror=False, tile_size=_tile_size(scene.channels, rounds))

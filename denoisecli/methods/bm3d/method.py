@@ -35,7 +35,7 @@ METHOD = Method(
             "step": None,
             "radius": None,
             "thorough": {"step": 3, "radius": 16},
-            "grainy": {"step": 6, "radius": 14},
+            "grainy": {"step": 6, "radius": 12},
             "stack": 16,
             "threshold": 2.75,
             "rounds": 0,

@@ -80,7 +80,8 @@ def grainy_passes(grains: list[Grain], settings: Settings) -> tuple[Pass, Pass]:
     leading = leading_channels(grains)
     penalty = grain_penalty(grains[:leading], 2)
     search = Search(settings["step"], settings["radius"], settings["stack"], penalty, sparse=True)
-    factor, lean = settings["threshold"] ** 2, settings["lean"]
+    # Grey takes a third of the time as it is.
+    factor, lean = settings["threshold"] ** 2, settings["lean"] and len(grains) > 1
     first, second = [], []
     for channel, grain in enumerate(grains):
         # Colour differences hold little detail, and gain nothing from exact variances.
