@@ -88,9 +88,9 @@ def test_netpbm(shell):
     assert error_of(decoded("clean.png")) < 0.6 * error_of(decoded("photo.png"))
 
 
-@pytest.mark.parametrize("codec", ["ppm", "png"])
+@pytest.mark.parametrize("codec", ["yuv4mpegpipe", "image2pipe -c:v ppm", "image2pipe -c:v png"])
 def test_ffmpeg(shell, codec):
-    recipe = pipeline("ffmpeg").replace("-c:v ppm", f"-c:v {codec}")
+    recipe = pipeline("ffmpeg").replace("yuv4mpegpipe", codec)
     frames = b"".join(encoded(noisy(64, seed, sigma=20), "ppm") for seed in range(5))
     make = "ffmpeg -v error -f image2pipe -c:v pgm -i - -pix_fmt yuv420p -crf 1 in.mp4"
     assert_silent_success(shell(make, frames))
