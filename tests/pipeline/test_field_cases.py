@@ -98,7 +98,7 @@ def test_flat_margins_are_not_repeats():
 
 
 SHARP_BRICKS = pytest.mark.xfail(
-    strict=True, reason="a limit stated in docs/noise.md: texture as sharp as a pixel loses 1.6 dB"
+    strict=True, reason="a limit stated in docs/noise.md: texture as sharp as a pixel is smoothed"
 )
 
 
