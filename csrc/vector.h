@@ -33,8 +33,13 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
-/* For loops of constant length over arrays of vectors, which can then live in registers. */
+/* For loops of constant length over arrays of vectors, which can then live in registers.
+   A sanitizer puts checks in a loop's condition, and GCC then warns that it cannot unroll it. */
+#ifdef __SANITIZE_ADDRESS__
+#define UNROLLED
+#else
 #define UNROLLED _Pragma("GCC unroll 32")
+#endif
 
 typedef float vfloat __attribute__((vector_size(LANES * 4)));
 /* Also the type of comparisons: all bits set where true. */
