@@ -18,8 +18,10 @@ def main() -> NoReturn:
     _fill_closed_descriptors()
 
     from denoisecli.batch.interrupts import exit_on_signals
+    from denoisecli.runtime.deprecations import hide_deprecations
 
     exit_on_signals()
+    hide_deprecations()
 
     # Searching the modules for garbage, as they load and at exit, would slow every short run.
     gc.disable()

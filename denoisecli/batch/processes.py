@@ -25,6 +25,7 @@ from denoisecli.batch.turns import holding_turn
 from denoisecli.formats.document import Data
 from denoisecli.pipeline.files import count_pixels
 from denoisecli.pipeline.open_file import Recipe
+from denoisecli.runtime.deprecations import hide_deprecations
 from denoisecli.runtime.workers import Workers
 
 SMALL_FILE_PIXELS = 2_000_000
@@ -137,6 +138,7 @@ def serve(parent: int) -> NoReturn:
     """A worker's whole life. Two threads take turns, so that one denoises while the other syncs."""
     gc.freeze()  # As in the command itself, the modules are never searched for garbage.
     gc.enable()
+    hide_deprecations()
     exit_on_signals()
     threading.Thread(target=_stop_with, args=(parent,), daemon=True).start()
     reading, answering = threading.Lock(), threading.Lock()
