@@ -38,6 +38,8 @@ LEAST_SEEN = 0.88
 GROWTH = (1.3, 0.6)
 """The object's variance is at least the first times the background's, as Gaussian noise is not, and
 under the second times what photon noise would give. The law has a factor of about 2."""
+COIL_COUNTS = np.geomspace(1, 48, 160)
+"""Those that are tried: 2.5% apart, and on past the 32 of a large array."""
 QUIET = 0.1
 """The quantile of the blocks' energy that is compared, to leave out detail."""
 MOST_ZEROS = 0.02
@@ -104,9 +106,8 @@ def _background(samples: Planes, contrast: float, brightest: float) -> Planes:
 
 
 def _coils(relative_variance: float) -> float:
-    counts = np.geomspace(1, 48, 160)
-    variances = [2 * count / rician.floor_of(count) ** 2 - 1 for count in counts]
-    coils = float(np.interp(-relative_variance, np.negative(variances), counts))
+    variances = [2 * count / rician.floor_of(count) ** 2 - 1 for count in COIL_COUNTS]
+    coils = float(np.interp(-relative_variance, np.negative(variances), COIL_COUNTS))
     return 1 if coils < ONE_COIL else round(coils, 1)
 
 

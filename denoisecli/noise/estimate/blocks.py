@@ -17,6 +17,7 @@ _FREQUENCY = np.add.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
 LOW, HIGH = (_FREQUENCY > 0) & (_FREQUENCY < BLOCK), _FREQUENCY >= BLOCK
 """The two halves of the spectrum, on either side of its diagonal."""
 FINEST = _FREQUENCY >= BLOCK + 2
+"""The far corner of the high half, which detail reaches last."""
 MOSAIC_BANDS = (slice(16), slice(16, 48))
 """Of the principal components, weakest first: those that stand for the high half, and the low."""
 ENOUGH = 12

@@ -63,6 +63,7 @@ def measure_counts(patches: Planes) -> PlaneNoise | None:
     """If each step is one photon, and the lowest value is none: then the variance is the mean."""
     lowest, highest = limits(patches)
     quantum = quantum_of(patches)
+    # Halfway between one step and two: two levels alone are a mask or a dither.
     if not np.mean(patches == lowest) > SOME_ZEROS or highest - lowest < 1.5 * quantum:
         return None
     counts = np.rint((block_samples(patches) - lowest) / quantum)

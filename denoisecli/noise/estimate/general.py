@@ -23,6 +23,8 @@ Values = NDArray[np.float64]
 DOUBTFUL_RANGES, DOUBTS = (0.9, 1.3, 3.0), (0, 0.5, 1)
 """Of log variance, in the cells that tell most. Real noise seldom passed the first, and at the
 last sigma is uncertain by a factor of over 4."""
+NEGLIGIBLE, LEAST_WEIGHT = 1e-9, 1e-30
+"""Beside numbers of order 1, and beside any weight. They only keep a divisor from being zero."""
 KNOTS = 10
 """Of the curve. They are spaced half by rank and half by value, as the exact models' groups are."""
 STIFFNESS = 0.01
@@ -155,7 +157,7 @@ def _knots(brightness: Planes) -> Values:
     by_rank = values[np.linspace(0, len(values) - 1, KNOTS).astype(np.intp)]
     # The last term keeps the knots apart where all blocks are equally bright.
     return np.asarray(
-        (by_rank + np.linspace(values[0], values[-1], KNOTS)) / 2 + 1e-9 * np.arange(KNOTS)
+        (by_rank + np.linspace(values[0], values[-1], KNOTS)) / 2 + NEGLIGIBLE * np.arange(KNOTS)
     )
 
 
@@ -164,7 +166,7 @@ def _knot_shares(brightness: Planes, knots: Values) -> Values:
     seen = np.isfinite(brightness)
     position = np.interp(np.where(seen, brightness, 0), knots, np.arange(KNOTS)).astype(np.float32)
     sums = [(np.maximum(1 - np.abs(position - knot), 0) * seen).sum(-1) for knot in range(KNOTS)]
-    shares = np.stack(sums, -1) + 1e-9
+    shares = np.stack(sums, -1) + NEGLIGIBLE
     return np.asarray(shares / shares.sum(-1, keepdims=True), np.float64)
 
 
@@ -173,8 +175,8 @@ def _fit_curve(shares: Values, seen: Values, weight: Values) -> Values:
     first, second = _pairs(seen.shape)
     shares, seen, weight = shares.reshape(-1, KNOTS), seen.ravel(), weight.ravel()
     typical = np.average(seen, weights=weight)
-    trust = weight[first] * weight[second] / (weight[first] + weight[second] + 1e-30)
-    trust /= trust.sum() + 1e-30
+    trust = weight[first] * weight[second] / (weight[first] + weight[second] + LEAST_WEIGHT)
+    trust /= trust.sum() + LEAST_WEIGHT
     wanted, ends = seen[first] - seen[second], shares[np.array([first, second])]
     steps = np.diff(np.eye(KNOTS), axis=0)
     # Differences leave the curve's height free; the constant term holds it where it is.

@@ -18,6 +18,7 @@ SAMPLED = {1: (4096, 16), 2: (128, 16), 3: (32, 8)}
 QUIET = 0.25
 """The share of the blocks that is taken to have no detail."""
 FEWEST_BLOCKS = 4
+"""With fewer, the quiet share is less than one block."""
 LONGEST_SIDE = 1024
 """A larger frame is thinned before it is reduced."""
 CUT_SHARE, CUT_NOISE = 0.5, 3

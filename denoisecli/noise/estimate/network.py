@@ -19,6 +19,7 @@ Array: TypeAlias = Any
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 QUANTILES = (0.2, 0.5, 0.8)
+"""Of a cell's level: the middle, and the two whose distance becomes doubt."""
 HIDDEN_SHARE = 0.005
 """Noise below this share of a cell's energy cannot be seen. It is added to what is predicted."""
 TRAITS = ("noiseless", "independent", "bent", "compressed")

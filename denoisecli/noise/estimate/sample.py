@@ -15,6 +15,7 @@ from denoisecli.image.view import PlaneView, open_view
 from denoisecli.noise.estimate.survey import BLOCK
 
 SIDE = 4 * BLOCK
+"""Of a patch: several blocks across, so that one read serves many."""
 COUNTS = (128, 512)
 """The fewest and most patches: enough for a white level within 1%, and for a law's curve."""
 SHARE = 1 / 8
@@ -22,6 +23,7 @@ SHARE = 1 / 8
 LEAST_VARIED = 1 / 4
 """With a smaller share of patches that are not blank, the picture's border is cut off first."""
 GOLDEN = (math.sqrt(5) - 1) / 2
+"""Its multiples fill an interval evenly, and never fall into step with a pattern."""
 
 
 class Sample(NamedTuple):

@@ -29,6 +29,7 @@ from denoisecli.noise.models.poisson import poisson_noise
 Values = NDArray[np.float64]
 
 FEWEST_MEASUREMENTS, FEWEST_SQUARES = 8, 200
+"""With less, the noise's principal components are too few or too rough to be told from signal."""
 MOST_SAMPLES, MOST_FITTED = 2**20, 2**15
 """Of 2x2 squares times measurements: in all, and for choosing the law."""
 EDGE_SLACK = 1.1
@@ -54,7 +55,11 @@ LEFT_OVER = 0.2
 """Of the noise, after filtering. A signal that has decayed into the floor must not come out as
 zero, since fits to a series take its logarithm."""
 ROUNDS = 4
+"""Of fits in which the level and the law each depend on the other."""
+USUAL_PLACES = (0.05, 0.95)
+"""Quantiles of the level. A few odd places do not make it uneven."""
 _CORNER = np.array([1, -1, -1, 1]) / 2
+"""The diagonal detail of a 2x2 square, which keeps the variance of white noise."""
 
 
 def noise_edge(planes: int, samples: float) -> float:
@@ -256,7 +261,7 @@ def _field(
         variances = law.variance_at(rest.fitted, factors[:, None, None] * level[:, None])
         level = np.sqrt(seen / rest.around(rest.expected(variances) / level**2, whole))
         level = np.maximum(level, 1 / WIDEST_RATIO)
-    low, high = np.quantile(level, (0.05, 0.95))
+    low, high = np.quantile(level, USUAL_PLACES)
     if high < UNEVEN * low:
         return None
     levels = np.full(whole.shape, np.nan, np.float32)

@@ -46,6 +46,7 @@ SMOOTH_SHARE, BY_CHANCE = 0.1, 0.63
 """The first is the quantile of low energy over high that stands for smooth blocks. Under noise
 alone it is the second times the mean."""
 MIDDLE = np.add.outer(range(BLOCK), range(BLOCK)).ravel() // 2 == BLOCK // 2 - 1
+"""The two diagonals of frequencies just under the high half."""
 WHITE_RATIO = 1.35
 """If the frequencies just under the high half have more energy than this times its own, neighbours
 share their speckle."""

@@ -18,6 +18,8 @@ from denoisecli.noise.estimate.survey import BLOCK
 Measure = Callable[[Picture], Measured]
 
 POOLED_PIXELS, FEWEST_POOLED = 2**21, 3
+"""A few pages stand for a stack, so that a long one takes no longer to measure. It takes three for
+one to be seen to differ."""
 TOLERANCE, CHANCE, SCAN_TOLERANCE = 0.04, 0.6, 0.4
 """In log sigma: how far a page may lie from the middle of those that share its model, and three
 standard errors of one block's level. The slices of a scan do come from one instrument."""

@@ -15,6 +15,7 @@ from denoisecli.kernels.survey import describe_blocks
 from denoisecli.runtime.simd import active_instruction_set
 
 BLOCK = 8
+"""As in bm3d's patches, so that the spectrum is measured in the basis where it is used."""
 STEP = 7
 """Between blocks. It is odd, so they meet JPEG's grid in every phase, as a filter's patches do."""
 SCALES = 3
@@ -44,6 +45,7 @@ _AXES = [(one == 0) & (other > 1) for one, other in ((_DOWN, _ACROSS), (_ACROSS,
 _WEDGES = [(one > 0) & (2 * one < other) for one, other in ((_DOWN, _ACROSS), (_ACROSS, _DOWN))]
 BANDS = np.array([band / band.sum() for band in _RINGS + _AXES + _WEDGES], np.float32)
 _FINE_RING = 3
+"""The middle of the spectrum, where even demosaiced noise still has energy."""
 COSINES = (np.cos(np.pi * np.outer(range(BLOCK), np.arange(BLOCK) + 0.5) / BLOCK) / 2).astype("f4")
 COSINES[0] /= np.sqrt(2)
 
