@@ -62,7 +62,7 @@ bench: build .venv/bench
 
 peers: .venv/peers
 
-# About two hours on two cores, and 8 GB of memory.
+# About two and a half hours on two cores, and 10 GB of memory.
 estimator: build .venv/training
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
 

@@ -12,8 +12,9 @@ from denoisecli.image.resample import halve
 from denoisecli.kernels.noise import transform_blocks
 from denoisecli.noise.estimate.survey import BLOCK, CELL, OVERHANG, SCALES, STEP, Survey, survey
 from training import instruments
+from training.fabrics import bare_shot, fabric, sand_shot
 from training.instruments import Shot
-from training.lookalikes import lookalike_shot
+from training.lookalikes import busy_photograph, lookalike_shot
 from training.scenes import between, blur, scene
 
 CELLS = 7
@@ -41,11 +42,11 @@ class Example(NamedTuple):
     """1 for each channel that is there."""
 
 
-def _any_shot(random: Generator) -> tuple[Shot, bool]:
+def _any_shot(random: Generator, least_side: int) -> tuple[Shot, bool]:
     """The picture, and whether a camera took it."""
     instrument = random.choice(list(INSTRUMENTS), p=list(INSTRUMENTS.values()))
     zoom = random.choice([2, 2, 1.5, 3]) if instrument and random.random() < 0.1 else 1
-    side = 2 * round((SIDE + BLOCK) / zoom / 2 + 0.5)
+    side = 2 * round(least_side / zoom / 2 + 0.5)
     image = scene(random, side, noiseless=instrument is None)
     grey = random.random() < {instruments.camera: 0.08, instruments.photons: 0.85}.get(
         instrument, 0.4
@@ -68,10 +69,29 @@ def _any_shot(random: Generator) -> tuple[Shot, bool]:
     return shot, instrument is instruments.camera
 
 
-def shoot(random: Generator, lookalike: bool) -> tuple[Shot, float]:
+def _converted_shot(random: Generator, side: int) -> tuple[Shot, bool]:
+    """As from a raw converter."""
+    kind = random.choice(3, p=(0.55, 0.2, 0.25))
+    image = (
+        (busy_photograph, fabric)[kind - 1](random, side) if kind else scene(random, side, False)
+    )
+    sharp, grey = random.random(2) < (0.2, 0.05)
+    shot = instruments.camera(random, image.clip(0, 1).astype(np.float32), sharp, converted=True)
+    return shot.both(lambda picture: picture.mean(-1, keepdims=True)) if grey else shot, True
+
+
+KINDS = {
+    "ordinary": _any_shot,
+    "lookalike": lookalike_shot,
+    "converted": _converted_shot,
+    "sand": sand_shot,
+    "bare": bare_shot,
+}
+
+
+def shoot(random: Generator, kind: str) -> tuple[Shot, float]:
     """A picture as it would be stored, and the step between its values."""
-    taken = lookalike_shot(random, SIDE + BLOCK) if lookalike else _any_shot(random)
-    shot, quantum = _stored(random, *taken)
+    shot, quantum = _stored(random, *KINDS[kind](random, SIDE + BLOCK))
     top, left = random.integers(BLOCK, size=2)
     return shot.both(lambda picture: picture[top : top + SIDE, left : left + SIDE]), quantum
 
@@ -111,9 +131,9 @@ def _energies(planes: Image) -> Image:
     return transform_blocks(planes, corners).reshape(len(planes), count, count, -1) ** 2
 
 
-def make_example(seed: int, lookalike: bool = False) -> Example | None:
+def make_example(seed: int, kind: str = "ordinary") -> Example | None:
     """None if there is too little in the picture to measure."""
-    shot, quantum = shoot(np.random.default_rng([seed, 1] if lookalike else seed), lookalike)
+    shot, quantum = shoot(np.random.default_rng([seed, list(KINDS).index(kind)]), kind)
     stored = np.moveaxis(shot.noisy, -1, 0).copy()
     at_limits = np.array([(stored == limit).any(0) for limit in (stored.min(), stored.max())])
     surveyed = survey(_planes(shot.noisy), at_limits, quantum)

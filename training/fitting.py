@@ -16,6 +16,8 @@ from training.examples import Example
 WIDTH = 128
 BATCH = 48
 LEARNING_RATE = 3e-3
+REFINING_RATE = 4e-4
+"""For a network that is already fitted, and should keep what it knows."""
 WEIGHT_DECAY = 0.08
 SPECTRUM_FLOOR = 1e-3
 """A frequency with less than this share of a pixel's variance holds no noise that matters."""
@@ -91,11 +93,16 @@ def _batches(examples: list[Example], random: np.random.Generator) -> Iterator[E
             yield stack([examples[index] for index in chosen])
 
 
-def fit(examples: list[Example], check: list[Example], steps: int, seed: int) -> Weights:
-    """Prints the losses on `check`, which is not fitted to, as it goes."""
-    random = np.random.default_rng(seed)
-    weights = initial_weights(examples[0].survey.features.shape[-1], random)
-    schedule = optax.warmup_cosine_decay_schedule(0, LEARNING_RATE, steps // 30, steps)
+def fit(examples: list[Example], check: list[Example], steps: int, start: Weights) -> Weights:
+    """Prints the losses on `check`, which is not fitted to, as it goes.
+
+    `start` is empty, or an earlier result. The result is in half precision, as it is stored.
+    """
+    random = np.random.default_rng(0)
+    weights = {name: values.astype(np.float32) for name, values in start.items()}
+    weights = weights or initial_weights(examples[0].survey.features.shape[-1], random)
+    rate = REFINING_RATE if start else LEARNING_RATE
+    schedule = optax.warmup_cosine_decay_schedule(0, rate, steps // 30, steps)
     optimiser = optax.chain(
         optax.clip_by_global_norm(1), optax.adamw(schedule, b2=0.99, weight_decay=WEIGHT_DECAY)
     )
@@ -111,4 +118,4 @@ def fit(examples: list[Example], check: list[Example], steps: int, seed: int) ->
         weights, state = step(weights, state, batch)
         if done % (steps // 10) == 0:
             print(f"step {done} of {steps}:", np.round(score(weights, checked), 3), flush=True)
-    return weights
+    return {name: np.array(values, np.float16) for name, values in weights.items()}

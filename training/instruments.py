@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks.data import Image
+from training.demosaicing import in_camera, in_converter
 from training.scenes import between, blur, normal, smooth_field
 
 
@@ -82,16 +83,20 @@ def grain(random: Generator, scene: Image) -> Shot:
     return Shot(scene + between(random, 2, 30) / 255 * noise, scene, independent)
 
 
-def camera(random: Generator, scene: Image, sharp: bool = False) -> Shot:
+def camera(
+    random: Generator, scene: Image, sharp: bool = False, converted: bool = False, tint: float = 1
+) -> Shot:
     """A Bayer sensor and the processing after it, with or without noise reduction of its own.
 
     A `sharp` one has a fine lens and good light, so that detail aliases into false colour.
+    A `converted` picture was developed from the raw file, and mostly not processed further.
+    At a `tint` of 0 the sensor needs no white balance, so its noise has the least colour.
     """
-    processed = random.random() < 0.55
+    processed = random.random() < (0.25 if converted else 0.55)
     exposure = between(random, 0.01, 1) if random.random() < (0.35 if processed else 0.75) else 1
     exposure **= 0.3 if sharp else 1
     scene = blur(scene, random.uniform(0.1, 0.8) if sharp else random.uniform(0.4, 1.2))
-    gains = np.array([random.uniform(1.3, 2.5), 1, random.uniform(1.3, 2.5)], np.float32)
+    gains = np.array([random.uniform(1.3, 2.5), 1, random.uniform(1.3, 2.5)], np.float32) ** tint
     saturation = np.float32(random.uniform(1.1, 2))
     mixing = saturation * np.eye(3) + (1 - saturation) * random.dirichlet([3, 6, 2], 3)
     light = cv2.transform(exposure * scene**2.2, np.linalg.inv(mixing)).clip(0) / gains
@@ -101,22 +106,20 @@ def camera(random: Generator, scene: Image, sharp: bool = False) -> Shot:
     gain *= exposure**0.5 * (between(random, 0.04, 0.7) if sharp else 1)
     variance = gain * mosaic + (gain * between(random, 0.5, 5)) ** 2
     noise = np.sqrt(variance) * normal(random, *mosaic.shape)
-    develop = _developer(random, gains, mixing, processed)
+    develop = _developer(random, gains, mixing, processed, converted)
     return Shot(develop(mosaic + noise), develop(mosaic), bent=True)
 
 
 def _developer(
-    random: Generator, gains: Image, mixing: Image, processed: bool
+    random: Generator, gains: Image, mixing: Image, processed: bool, converted: bool
 ) -> Callable[[Image], Image]:
-    lowest, method = random.choice([0, -1]), random.choice(3, p=(0.15, 0.3, 0.55))
+    lowest, demosaic = random.choice([0, -1]), (in_converter if converted else in_camera)(random)
     contrast, sharpening = random.uniform(0, 0.7), between(random, 0.1, 1.5) * processed
     softening = random.uniform(0.3, 0.9), between(random, 0.6, 5), random.uniform(0.7, 1)
     coring = between(random, 0.002, 0.02) * (random.random() < 0.5)
 
     def develop(mosaic: Image) -> Image:
-        light = cv2.transform(_demosaic(mosaic.clip(int(lowest), 1), gains, method), mixing).clip(
-            0, 1
-        )
+        light = cv2.transform(demosaic(mosaic.clip(int(lowest), 1), gains), mixing).clip(0, 1)
         coded = np.where(light < 0.0031, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
         coded += contrast * (coded * coded * (3 - 2 * coded) - coded)
         if not processed:
@@ -131,27 +134,6 @@ def _developer(
         )
 
     return develop
-
-
-def _demosaic(mosaic: Image, gains: Image, method: int) -> Image:
-    """Bilinear in each colour (0), in differences from green (1), or also along edges (2)."""
-    sites = np.tile(np.eye(3, dtype="f4")[[[0, 1], [1, 2]]], (len(mosaic) // 2,) * 2 + (1,))
-    red, green, blue = cv2.split(sites)
-    balanced = mosaic * (gains[0] * red + green + gains[2] * blue)
-    taps = np.array([[-1, 2, 2, 2, -1]] if method == 2 else [[2, 0, 2]]) / 4
-    across, down = (cv2.filter2D(balanced, -1, each) for each in (taps, taps.T))
-    between_greens = (across + down) / 2
-    if method == 2:
-        slope = np.array([[1, 0, -1]])
-        rough_across, rough_down = (
-            cv2.blur(np.abs(cv2.filter2D(np.abs(guess - balanced), -1, each)), (3, 3))
-            for guess, each in ((across, slope), (down, slope.T))
-        )
-        between_greens = np.where(rough_across < rough_down, across, down)
-    full = green * balanced + (1 - green) * between_greens
-    guide, tent = full * np.float32(method > 0), np.outer([1, 2, 1], [1, 2, 1]) / 4
-    red, blue = (cv2.filter2D((balanced - guide) * site, -1, tent) + guide for site in (red, blue))
-    return cv2.merge([red, full, blue])
 
 
 def defective(random: Generator, shot: Shot) -> Shot:

@@ -59,7 +59,7 @@ def photograph(random: Generator, side: int, native: bool = False, most_zoom: fl
     return np.ascontiguousarray(crop.clip(0, 1))
 
 
-def _colour(random: Generator) -> Image:
+def any_colour(random: Generator) -> Image:
     tint = random.uniform(-1, 1, 3) * between(random, 0.03, 0.6)
     return (random.uniform(0.03, 0.95) * (1 + tint)).clip(0, 1).astype(np.float32)
 
@@ -67,11 +67,11 @@ def _colour(random: Generator) -> Image:
 def shapes(random: Generator, side: int) -> Image:
     """From a few flat regions to dead leaves."""
     image = np.empty((side, side, 3), np.float32)
-    image[:] = _colour(random)
+    image[:] = any_colour(random)
     count = round(between(random, 1, 400))
     for _ in range(count):
         size = round(between(random, 0.1, 1) * side / count**0.4) + 1
-        place, colour = random.integers(side, size=2), _colour(random).tolist()
+        place, colour = random.integers(side, size=2), any_colour(random).tolist()
         if random.random() < 0.5:
             cv2.circle(image, place.tolist(), size, colour, -1)
         else:
@@ -91,12 +91,12 @@ def specimens(random: Generator, side: int) -> Image:
     image[*places] = light * random.uniform(0.5, 1, (count, 3))
     for _ in range(round(between(random, 1, 60)) * (random.random() < 0.5)):
         path = random.integers(side, size=2) + np.cumsum(random.normal(0, 25, (6, 2)), axis=0)
-        cv2.polylines(image, [path.astype(np.int32)], False, (_colour(random) / 2).tolist())
+        cv2.polylines(image, [path.astype(np.int32)], False, (any_colour(random) / 2).tolist())
     image = blur(image, between(random, 0.5, 4))
     image *= between(random, 0.1, 1.5) / np.quantile(image[::2, ::2], 0.9995).clip(1e-3)
     if random.random() < 0.6:
         cloud = smooth_field(random, side, random.integers(3, 14)).clip(0)
-        image = image * (0.3 + cloud) + cloud * _colour(random) * random.uniform(0, 0.3)
+        image = image * (0.3 + cloud) + cloud * any_colour(random) * random.uniform(0, 0.3)
     return image + between(random, 0.003, 0.2)
 
 
@@ -111,7 +111,7 @@ def stars(random: Generator, side: int) -> Image:
         size = np.ones((round(2 * width) + 1,) * 2)
         points = cv2.filter2D(points, -1, size / size.size)
         width = 0.4
-    return blur(points, width) + _colour(random) * between(random, 0.1, 1)
+    return blur(points, width) + any_colour(random) * between(random, 0.1, 1)
 
 
 def deep_field(random: Generator, side: int) -> Image:
@@ -154,7 +154,7 @@ def surface(random: Generator, side: int) -> Image:
     relief *= np.exp(
         between(random, 0.03, 0.4) * smooth_field(random, side, random.integers(3, 40))
     )
-    ground = shapes(random, side) if random.random() < 0.5 else _colour(random)
+    ground = shapes(random, side) if random.random() < 0.5 else any_colour(random)
     return ground * (1 + between(random, 0.02, 0.3) * relief)
 
 

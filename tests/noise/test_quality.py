@@ -115,6 +115,15 @@ def test_real_noise(data, name, step, gain):
     assert min(scores - [pair.best_blur() for pair in chosen]) > -0.35
 
 
+def test_cloth_is_not_taken_for_a_raw_converters_noise(data):
+    margins = [
+        psnr(clean_up(pair.noisy), pair.clean) - pair.best_blur()
+        for pair in pairs("phone")
+        if pair.name.startswith("37_")
+    ]
+    assert min(margins) > 1.5
+
+
 def test_white_noise_on_busy_colour_photographs(data):
     for clean in folder("kodak")[::4]:
         noisy = add_noise(clean, 8)

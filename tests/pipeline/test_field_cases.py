@@ -107,6 +107,7 @@ SHARP_BRICKS = pytest.mark.xfail(
     [
         pytest.param("kodak/kodim01.png", 0, 2000, -0.2, marks=SHARP_BRICKS),
         ("kodak/kodim01.png", 0.7, 250, 2),
+        ("clean/bsd_196073.png", 0, 2000, -0.2),
         ("kodak_more/kodim13.png", 0, 2000, -0.2),
         ("kodak_more/kodim13.png", 0.7, 250, 2),
     ],
