@@ -31,6 +31,8 @@ class Scene(NamedTuple):
     """The samples are photon counts, whose variance is their mean rather than 1."""
     video: bool = False
     """The first of three axes is time. The spectrum is that within a frame."""
+    white: bool = True
+    """The noise is independent between pixels. A method that needs no spectrum is given none."""
 
 
 def box_shape(box: Box) -> tuple[int, ...]:

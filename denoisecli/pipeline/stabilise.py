@@ -52,7 +52,8 @@ class Stabilised:
     def scene(self) -> Scene:
         picture, spectrum = self.view.picture, self.fine.spectrum
         planes = len(self.view.channels)
-        return Scene(picture.shape, planes, self._read, picture.spacing, spectrum, self.counts)
+        scene = Scene(picture.shape, planes, self._read, picture.spacing, spectrum, self.counts)
+        return scene._replace(white=all(plane.spectra is None for plane in self.noise.planes))
 
     def restore(self, filtered: Planes, box: Box) -> Planes:
         """The picture's planes, from a filtered box of the scene."""

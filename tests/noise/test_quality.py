@@ -49,6 +49,16 @@ def test_a_camera_picture(quality):
     assert score > psnr(clean_up(noisy, noise="white"), clean) + 2
 
 
+def test_aws_does_not_take_grain_for_detail_and_stop_early():
+    """Only under the fast preset is the largest radius the same at every scale."""
+    noisy, clean = camera_shot(COLOUR, 30)
+    chosen, widest = (
+        psnr(denoise(noisy, "aws", preset="fast", channel_axis=-1, **options), clean)
+        for options in ({}, {"variant": "patch", "max_radius": 5})
+    )
+    assert chosen > widest - 0.05
+
+
 @pytest.mark.parametrize("quality", [90, 95])
 def test_white_noise_in_a_jpeg_does_not_cost_the_colours(quality):
     """Its luminance is still white, while its colour has lost the fine half."""

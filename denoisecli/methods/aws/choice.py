@@ -86,7 +86,8 @@ def choose(
     scene: Scene, candidates: list[Procedure], free_radius: bool, may_blur: bool, workers: Workers
 ) -> Procedure:
     """`candidates` holds one variant, or the patch and then the pixel variant."""
-    if len(candidates) == 1 and not free_radius:
+    # Stein's estimate holds for white noise. It takes grain for detail, and would stop too early.
+    if not scene.white or (len(candidates) == 1 and not free_radius):
         return candidates[0]
     probes = make_probes(scene)
     faint = may_blur and _signal_variance(probes) < FAINT
