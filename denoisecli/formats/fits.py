@@ -33,6 +33,8 @@ _NOT_PICTURES = re.compile(
 )
 _SUMS = ("CHECKSUM", "DATASUM", "ZHECKSUM", "ZDATASUM")
 _STORED = Scale(0, 1)
+_GZIP_TIME = np.arange(4, 8)
+"""These bytes of a gzip header."""
 
 warnings.filterwarnings("ignore", category=AstropyWarning)
 
@@ -62,7 +64,8 @@ class FitsPlugin(Plugin):
                 _store(unit, own, document.history)
                 changed.append(number)
         # Again with compressed pictures as the tables that hold them, which is what the sums cover.
-        before, after = (_open(x, as_tables=True) for x in (document.native, _written(units)))
+        written = _undated(_written(units), changed)
+        before, after = (_open(x, as_tables=True) for x in (document.native, written))
         for number in changed:
             for key in _SUMS:
                 after[number].header.remove(key, ignore_missing=True)
@@ -82,6 +85,19 @@ def _open(data: Data, as_tables: bool = False) -> Any:
 def _written(units: Any) -> bytes:
     units.writeto(file := io.BytesIO(), output_verify="ignore", checksum=False)
     return file.getvalue()
+
+
+def _undated(data: bytes, numbers: list[int]) -> bytes:
+    """Without the time that gzip writes into each tile, so that a rerun gives the same bytes."""
+    units, edited = _open(data, as_tables=True), np.frombuffer(data, np.uint8).copy()
+    for unit in (units[number] for number in numbers):
+        if unit.header.get("ZCMPTYPE", "").startswith("GZIP"):
+            start, count = unit.fileinfo()["datLoc"], unit.header["NAXIS2"]
+            rows = np.frombuffer(data, unit.columns.dtype.newbyteorder(">"), count, start)
+            heap = start + unit.header.get("THEAP", rows.nbytes)
+            lengths, places = rows["COMPRESSED_DATA"].astype(np.intp).T
+            edited[heap + places[lengths > 0, None] + _GZIP_TIME] = 0
+    return edited.tobytes()
 
 
 def _require_whole(data: Data) -> None:

@@ -41,7 +41,7 @@ def fits_errors(data):
 
 
 @pytest.mark.parametrize("kind", ["uint16", "scaled", "float", "rice", "quantised"])
-def test_fits_keeps_all_but_the_noise(kind):
+def test_fits_keeps_all_but_the_noise(kind, monkeypatch):
     noisy = add_noise(GREY * 10, 80, "uint16" if kind in ("uint16", "rice") else "float32")
     unit = (fits.CompImageHDU if kind in ("rice", "quantised") else fits.ImageHDU)(
         noisy, name="SCI"
@@ -67,6 +67,7 @@ def test_fits_keeps_all_but_the_noise(kind):
     assert rms(after[1].data[known], 10 * GREY[known]) < 35
     assert after[1].header["DATAMAX"] == pytest.approx(np.nanmax(after[1].data), abs=0.3)
     assert fits.open(io.BytesIO(result), disable_image_compression=True)[1].verify_checksum() == 1
+    monkeypatch.setattr("time.time", lambda: 1e9)
     assert denoised(source).data == result
 
 
