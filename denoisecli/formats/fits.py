@@ -89,14 +89,19 @@ def _written(units: Any) -> bytes:
 
 def _undated(data: bytes, numbers: list[int]) -> bytes:
     """Without the time that gzip writes into each tile, so that a rerun gives the same bytes."""
-    units, edited = _open(data, as_tables=True), np.frombuffer(data, np.uint8).copy()
-    for unit in (units[number] for number in numbers):
-        if unit.header.get("ZCMPTYPE", "").startswith("GZIP"):
-            start, count = unit.fileinfo()["datLoc"], unit.header["NAXIS2"]
-            rows = np.frombuffer(data, unit.columns.dtype.newbyteorder(">"), count, start)
-            heap = start + unit.header.get("THEAP", rows.nbytes)
-            lengths, places = rows["COMPRESSED_DATA"].astype(np.intp).T
-            edited[heap + places[lengths > 0, None] + _GZIP_TIME] = 0
+    units = _open(data, as_tables=True)
+    zipped = [
+        units[at] for at in numbers if units[at].header.get("ZCMPTYPE", "").startswith("GZIP")
+    ]
+    if not zipped:
+        return data
+    edited = np.frombuffer(data, np.uint8).copy()
+    for unit in zipped:
+        start, count = unit.fileinfo()["datLoc"], unit.header["NAXIS2"]
+        rows = np.frombuffer(data, unit.columns.dtype.newbyteorder(">"), count, start)
+        heap = start + unit.header.get("THEAP", rows.nbytes)
+        lengths, places = rows["COMPRESSED_DATA"].astype(np.intp).T
+        edited[heap + places[lengths > 0, None] + _GZIP_TIME] = 0
     return edited.tobytes()
 
 
