@@ -87,6 +87,7 @@ KINDS = {
     "sand": sand_shot,
     "bare": bare_shot,
 }
+"""A kind's place here is part of its seeds, so new ones go last."""
 
 
 def shoot(random: Generator, kind: str) -> tuple[Shot, float]:
