@@ -17,7 +17,7 @@ def main() -> NoReturn:
     os.environ.update(dict.fromkeys(LIBRARY_THREAD_LIMITS, "1"))
     _fill_closed_descriptors()
 
-    from denoisecli.batch.interrupts import exit_on_signals
+    from denoisecli.batch.run.interrupts import exit_on_signals
     from denoisecli.runtime.deprecations import hide_deprecations
 
     exit_on_signals()

@@ -10,7 +10,7 @@ from denoisecli.errors import UsageError
 from denoisecli.image.picture import Picture
 from denoisecli.methods.catalogue import load_method
 from denoisecli.methods.options import Option
-from denoisecli.pipeline.mask import Mask, make_mask
+from denoisecli.pipeline.finish.mask import Mask, make_mask
 from denoisecli.pipeline.request import Request, make_request, require_dimensions
 from denoisecli.pipeline.stacks import denoise_stack
 from denoisecli.pipeline.steps import Task

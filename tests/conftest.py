@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 import denoisecli
 from benchmarks.data import DATA, NO_DATA
-from denoisecli.batch.interrupts import STOP_SIGNALS
+from denoisecli.batch.run.interrupts import STOP_SIGNALS
 from denoisecli.cli import main
 from denoisecli.runtime.simd import supported_instruction_sets
 from tests.tools import lacking

@@ -7,7 +7,7 @@ import stat
 from contextlib import AbstractContextManager, suppress
 from typing import BinaryIO
 
-from denoisecli.batch.atomic import atomic_file
+from denoisecli.batch.write.atomic import atomic_file
 from denoisecli.errors import UsageError
 from denoisecli.formats.document import Data
 

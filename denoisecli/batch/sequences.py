@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from denoisecli.batch.endpoints import read_source
-from denoisecli.batch.execute import run_job
-from denoisecli.batch.job import Job, Observer, failure
+from denoisecli.batch.plan.job import Job, Observer, failure
+from denoisecli.batch.run.execute import run_job
 from denoisecli.errors import ImageError
 from denoisecli.formats import HEAD_BYTES, codec, identify
 from denoisecli.formats.document import Data

@@ -8,8 +8,8 @@ from contextlib import suppress
 import numpy as np
 
 from denoisecli.batch.endpoints import read_source
-from denoisecli.batch.execute import run_job
-from denoisecli.batch.job import Job, Observer, failure
+from denoisecli.batch.plan.job import Job, Observer, failure
+from denoisecli.batch.run.execute import run_job
 from denoisecli.batch.sequences import Finished, Frame
 from denoisecli.formats import HEAD_BYTES, codec, identify
 from denoisecli.formats.document import Place

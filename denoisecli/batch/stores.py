@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeAlias
 
-from denoisecli.batch.atomic import temporary_name
 from denoisecli.batch.endpoints import is_stream
-from denoisecli.batch.interrupts import on_interrupt, uninterrupted
-from denoisecli.batch.job import Job, Observer, Result, Status, failure
-from denoisecli.batch.privacy import make_folder
-from denoisecli.batch.walk import is_within
+from denoisecli.batch.plan.job import Job, Observer, Result, Status, failure
+from denoisecli.batch.plan.walk import is_within
+from denoisecli.batch.run.interrupts import on_interrupt, uninterrupted
+from denoisecli.batch.write.atomic import temporary_name
+from denoisecli.batch.write.privacy import make_folder
 from denoisecli.errors import ImageError
 from denoisecli.formats import codec, is_store
 from denoisecli.formats.catalogue import BY_EXTENSION

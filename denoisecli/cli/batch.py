@@ -5,12 +5,6 @@ import os
 from contextlib import AbstractContextManager, ExitStack
 from typing import NamedTuple
 
-from denoisecli.batch.bystanders import (
-    refuse_dest_in_place,
-    refuse_maps_over_images,
-    refuse_report_over_image,
-)
-from denoisecli.batch.clashes import without_clashes
 from denoisecli.batch.endpoints import (
     STANDARD,
     STDERR,
@@ -20,10 +14,9 @@ from denoisecli.batch.endpoints import (
     read_source,
     refuse_terminal,
 )
-from denoisecli.batch.interrupts import on_interrupt
-from denoisecli.batch.job import Job, Observer, Result, Status, cause_of
-from denoisecli.batch.local import run_locally
-from denoisecli.batch.plan import (
+from denoisecli.batch.plan.clashes import without_clashes
+from denoisecli.batch.plan.job import Job, Observer, Result, Status, cause_of
+from denoisecli.batch.plan.pairs import (
     Layout,
     Plan,
     format_for,
@@ -31,14 +24,21 @@ from denoisecli.batch.plan import (
     make_plan,
     skip_existing,
 )
-from denoisecli.batch.resuming import moment_of, skip_changed, time_to_resume_from
+from denoisecli.batch.plan.resuming import moment_of, skip_changed, time_to_resume_from
+from denoisecli.batch.plan.slips import (
+    refuse_dest_in_place,
+    refuse_maps_over_images,
+    refuse_report_over_image,
+)
+from denoisecli.batch.run.interrupts import on_interrupt
+from denoisecli.batch.run.local import run_locally
 from denoisecli.cli.journal import Journal, Verbosity
 from denoisecli.cli.messages import say_warning
 from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats import Encoding, check_encoding
 from denoisecli.methods.options import flag_for
 from denoisecli.pipeline.files import map_suffixes
-from denoisecli.pipeline.mask import Mask
+from denoisecli.pipeline.finish.mask import Mask
 from denoisecli.pipeline.mask_file import read_mask
 from denoisecli.pipeline.open_file import Recipe
 from denoisecli.pipeline.request import Request
@@ -215,6 +215,6 @@ def _run(plan: Plan, recipe: Recipe, choices: Choices, observer: Observer) -> No
     if choices.scheduler is None:
         run_locally(jobs, recipe, choices.threads, observer)
     else:
-        from denoisecli.batch.cluster import run_on_cluster
+        from denoisecli.batch.run.cluster import run_on_cluster
 
         run_on_cluster(choices.scheduler, jobs, recipe, choices.threads, observer)

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from denoisecli.batch.bystanders import has_contents
-from denoisecli.batch.clashes import refuse_replacing
 from denoisecli.batch.endpoints import STDOUT, read_source, refuse_terminal, write_dest
-from denoisecli.batch.privacy import file_mode
+from denoisecli.batch.plan.clashes import refuse_replacing
+from denoisecli.batch.plan.slips import has_contents
+from denoisecli.batch.write.privacy import file_mode
 from denoisecli.cli.messages import say_error
 from denoisecli.cli.parameters import click_option, common_option, max_pixels_option, threads_option
 from denoisecli.errors import ImageError, UsageError

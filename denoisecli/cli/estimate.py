@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import click
 
 from denoisecli.batch.endpoints import read_source
-from denoisecli.batch.walk import Found, find_images
+from denoisecli.batch.plan.walk import Found, find_images
 from denoisecli.cli.messages import printable, say_error
 from denoisecli.cli.parameters import common_option, flag, max_pixels_option, threads_option
 from denoisecli.errors import ImageError

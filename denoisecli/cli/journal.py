@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 import click
 
 from denoisecli.batch.endpoints import STDERR, STDOUT, descriptor_of, open_stream
-from denoisecli.batch.job import Job, Result, Status, cause_of
-from denoisecli.batch.report import report_line
+from denoisecli.batch.plan.job import Job, Result, Status, cause_of
+from denoisecli.batch.write.report import report_line
 from denoisecli.cli.messages import printable, say, say_warning
 from denoisecli.cli.parameters import as_arguments, as_text
 from denoisecli.cli.progress import Progress

@@ -8,7 +8,7 @@ from contextlib import suppress
 import click
 
 from denoisecli import __version__
-from denoisecli.batch.job import BatchError
+from denoisecli.batch.plan.job import BatchError
 from denoisecli.cli.messages import say, say_error
 from denoisecli.cli.method import MethodCommand
 from denoisecli.errors import ImageError, UsageError

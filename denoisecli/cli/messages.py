@@ -4,7 +4,7 @@ import sys
 from contextlib import suppress
 
 from denoisecli.batch.endpoints import STANDARD
-from denoisecli.batch.job import cause_of
+from denoisecli.batch.plan.job import cause_of
 
 
 def printable(text: str) -> str:

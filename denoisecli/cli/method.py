@@ -17,8 +17,8 @@ from denoisecli.cli.parameters import (
 from denoisecli.formats import DEPTHS
 from denoisecli.methods.declaration import PRESETS, Method
 from denoisecli.methods.options import Option
-from denoisecli.pipeline.finish import MAPS
-from denoisecli.pipeline.maps import REMOVED
+from denoisecli.pipeline.finish.finisher import MAPS
+from denoisecli.pipeline.finish.maps import REMOVED
 from denoisecli.pipeline.request import COMMON_OPTIONS, make_request
 
 PATHS_HELP = (

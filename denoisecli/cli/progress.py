@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, Self
 
-from denoisecli.batch.interrupts import on_interrupt
-from denoisecli.batch.job import Job, Result
+from denoisecli.batch.plan.job import Job, Result
+from denoisecli.batch.run.interrupts import on_interrupt
 
 REFRESH_SECONDS = 0.25
 _WITH_END = "{percentage:3.0f}%|{bar}| {desc}, {remaining} left"

@@ -12,8 +12,8 @@ from denoisecli.formats.conversion import Conversion
 from denoisecli.formats.document import Data, Document, plain_page
 from denoisecli.image.picture import Picture
 from denoisecli.methods.catalogue import METHOD_NAMES, load_method
-from denoisecli.pipeline.finish import MAPS
-from denoisecli.pipeline.maps import suffixes
+from denoisecli.pipeline.finish.finisher import MAPS
+from denoisecli.pipeline.finish.maps import suffixes
 from denoisecli.pipeline.open_file import FileResult, OpenFile, Recipe
 from denoisecli.pipeline.parts import find_parts
 from denoisecli.pipeline.request import Request

@@ -7,7 +7,7 @@ from denoisecli.formats import codec, exif
 from denoisecli.formats.depth import has_scale
 from denoisecli.formats.document import Data, Document, Page
 from denoisecli.image.scene import Pixels
-from denoisecli.pipeline.mask import Mask, make_mask
+from denoisecli.pipeline.finish.mask import Mask, make_mask
 from denoisecli.pipeline.parts import Part
 
 

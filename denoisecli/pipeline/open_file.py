@@ -9,13 +9,13 @@ from denoisecli.formats.document import Data, Page
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels
 from denoisecli.methods.catalogue import load_method
-from denoisecli.pipeline.maps import REMOVED, removed_noise, render_maps
-from denoisecli.pipeline.mask import Mask
+from denoisecli.pipeline.finish.maps import REMOVED, removed_noise, render_maps
+from denoisecli.pipeline.finish.mask import Mask
 from denoisecli.pipeline.mask_file import masks_for
 from denoisecli.pipeline.parts import find_parts, with_pixels
+from denoisecli.pipeline.prepare.sigma_warning import doubts_about_sigma
 from denoisecli.pipeline.request import Request
 from denoisecli.pipeline.steps import Outcome, Prepared, Task
-from denoisecli.pipeline.units import doubts_about_sigma
 
 
 class Recipe(NamedTuple):

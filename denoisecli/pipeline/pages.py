@@ -7,7 +7,7 @@ from denoisecli.image.picture import Picture
 from denoisecli.noise.estimate.measure import Measured, measure
 from denoisecli.noise.estimate.stack import Measure, share_noise
 from denoisecli.noise.report import describe
-from denoisecli.pipeline.arrange import arrange
+from denoisecli.pipeline.prepare.arrange import arrange
 from denoisecli.pipeline.steps import Outcome, Prepared, Task, with_hot_pixels
 from denoisecli.runtime.workers import Workers
 

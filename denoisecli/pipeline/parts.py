@@ -9,7 +9,7 @@ from denoisecli.errors import ImageError
 from denoisecli.formats.document import Document, Page
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels
-from denoisecli.pipeline.panorama import is_full_panorama
+from denoisecli.pipeline.prepare.panorama import is_full_panorama
 
 
 class Part(NamedTuple):

@@ -13,7 +13,7 @@ def denoise_stack(pictures: Sequence[Prepared], task: Task) -> list[Outcome]:
     if stack in ("video", "series") and len({each.source.shape for each in pictures}) > 1:
         raise ImageError(f"its pages differ in size, so they are not a {stack}")
     if stack == "series":
-        from denoisecli.pipeline.series import denoise_series
+        from denoisecli.pipeline.filter.series import denoise_series
 
         return denoise_series(pictures, task)
     if stack == "video":

@@ -12,16 +12,16 @@ from denoisecli.methods.declaration import Needs
 from denoisecli.noise.estimate.measure import Measured, given_noise, measure, measure_with
 from denoisecli.noise.models.model import MODELS
 from denoisecli.noise.report import describe, level_map
-from denoisecli.pipeline.arrange import Arranged, arrange
-from denoisecli.pipeline.fill import fill_missing
-from denoisecli.pipeline.filtering import filter_tiles, finish_boxes
-from denoisecli.pipeline.finish import NOISE_LEVEL, Finisher
-from denoisecli.pipeline.hot_pixels import count_hot_pixels, mend_hot_pixels
-from denoisecli.pipeline.mask import Mask, blend
+from denoisecli.pipeline.filter.scales import Removed, remove_coarse_noise
+from denoisecli.pipeline.filter.stabilise import Stabilised
+from denoisecli.pipeline.filter.tiles import filter_tiles, finish_boxes
+from denoisecli.pipeline.finish.fill import fill_missing
+from denoisecli.pipeline.finish.finisher import NOISE_LEVEL, Finisher
+from denoisecli.pipeline.finish.mask import Mask, blend
+from denoisecli.pipeline.prepare.arrange import Arranged, arrange
+from denoisecli.pipeline.prepare.hot_pixels import count_hot_pixels, mend_hot_pixels
+from denoisecli.pipeline.prepare.stripes import remove_stripes
 from denoisecli.pipeline.request import Request, require_dimensions
-from denoisecli.pipeline.scales import Removed, remove_coarse_noise
-from denoisecli.pipeline.stabilise import Stabilised
-from denoisecli.pipeline.stripes import remove_stripes
 from denoisecli.runtime.workers import Workers
 
 

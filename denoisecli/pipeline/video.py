@@ -16,10 +16,10 @@ from denoisecli.methods.catalogue import load_method
 from denoisecli.noise.estimate.glance import Glance
 from denoisecli.noise.estimate.measure import Measured
 from denoisecli.noise.estimate.stack import pool, pooled_places, without_still_detail
-from denoisecli.pipeline import scales
-from denoisecli.pipeline.filtering import filter_tiles
+from denoisecli.pipeline.filter import scales
+from denoisecli.pipeline.filter.stabilise import Stabilised
+from denoisecli.pipeline.filter.tiles import filter_tiles
 from denoisecli.pipeline.pages import kind_of
-from denoisecli.pipeline.stabilise import Stabilised
 from denoisecli.pipeline.steps import Outcome, Prepared, Task
 
 JUMP, DRIFT, REMEMBERED = 1.5, 1.15, 8

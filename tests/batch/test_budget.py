@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from denoisecli.__main__ import LIBRARY_THREAD_LIMITS
-from denoisecli.batch import execute, local
+from denoisecli.batch.run import execute, local
 from tests.batch.helpers import (
     QUICK,
     assert_one_error,

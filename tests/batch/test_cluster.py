@@ -14,8 +14,8 @@ import pytest
 from distributed import Client
 
 import denoisecli
-from denoisecli.batch import cluster as cluster_module
-from denoisecli.batch.job import BatchError, Job
+from denoisecli.batch.plan.job import BatchError, Job
+from denoisecli.batch.run import cluster as cluster_module
 from tests.batch.helpers import (
     QUICK,
     SLOW,
@@ -172,7 +172,7 @@ def test_a_scheduler_that_has_no_workers_and_then_dies(tmp_path_factory):
     make_many("in", 60, size=96)
     with scheduler_in(tmp_path_factory.mktemp("lonely")) as site:
         arguments = (*SLOW, "--scheduler", site.address, "in", "out")
-        impatient = "from denoisecli.batch import cluster; cluster.FIRST_WORKER_SECONDS = 0"
+        impatient = "from denoisecli.batch.run import cluster; cluster.FIRST_WORKER_SECONDS = 0"
         assert_one_error(run_after(impatient, *arguments), 1, "no workers")
         site.environment["CORES"] = "1"
         with serving(f"{WORKERS.strip()} --no-nanny", site):
@@ -188,7 +188,7 @@ def test_a_scheduler_that_has_no_workers_and_then_dies(tmp_path_factory):
 def test_a_frozen_scheduler_is_an_error_and_finished_files_are_reported(tmp_path_factory):
     make_many("in", 60, size=96)
     program = (
-        "from denoisecli.batch import cluster; from denoisecli.__main__ import main; "
+        "from denoisecli.batch.run import cluster; from denoisecli.__main__ import main; "
         "cluster.SILENT_SECONDS = 5; cluster.FIRST_WORKER_SECONDS = 120; main()"
     )
     with scheduler_in(tmp_path_factory.mktemp("frozen")) as site:
@@ -214,7 +214,7 @@ def test_a_frozen_scheduler_is_an_error_and_finished_files_are_reported(tmp_path
 @pytest.mark.parametrize(("scheme", "silent"), [("tcp", False), ("tcp", True), ("tls", False)])
 def test_an_unreachable_scheduler(scheme, silent):
     make_images("in.png")
-    impatient = "from denoisecli.batch import cluster; cluster.CONNECT_SECONDS = 0.5"
+    impatient = "from denoisecli.batch.run import cluster; cluster.CONNECT_SECONDS = 0.5"
     with reserved_port(silent) as port:
         address = f"{scheme}://{LOOPBACK}:{port}"
         result = run_after(impatient, *QUICK, "--scheduler", address, "in.png", "out.png")

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from denoisecli.batch.job import Job, Result, Status
-from denoisecli.batch.report import report_line
+from denoisecli.batch.plan.job import Job, Result, Status
+from denoisecli.batch.write.report import report_line
 from tests.batch.helpers import (
     QUICK,
     assert_one_error,

@@ -12,8 +12,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from denoisecli.batch import atomic, execute
-from denoisecli.batch.atomic import atomic_file
+from denoisecli.batch.run import execute
+from denoisecli.batch.write import atomic
+from denoisecli.batch.write.atomic import atomic_file
 from tests.batch.helpers import (
     QUICK,
     SLOW,
@@ -157,7 +158,8 @@ def test_a_hangup_is_ignored_under_nohup():
 def test_a_signal_does_not_wait_for_compiled_code_and_removes_temporary_files():
     program = """
 import hashlib
-from denoisecli.batch import atomic, interrupts
+from denoisecli.batch.run import interrupts
+from denoisecli.batch.write import atomic
 interrupts.exit_on_signals()
 atomic._open_nameless = lambda folder: None
 with atomic.atomic_file("out"):

@@ -4,8 +4,8 @@ import os
 import threading
 from pathlib import Path
 
-from denoisecli.batch.atomic import atomic_file
-from denoisecli.batch.turns import holding_turn
+from denoisecli.batch.run.shared_core import holding_turn
+from denoisecli.batch.write.atomic import atomic_file
 
 
 def test_another_thread_gets_the_turn_only_while_a_file_is_synced(monkeypatch):

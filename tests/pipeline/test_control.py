@@ -10,7 +10,7 @@ from denoisecli import denoise
 from denoisecli.image.picture import Picture
 from denoisecli.kernels.control import find_peaks, score_squares
 from denoisecli.methods.catalogue import METHOD_NAMES
-from denoisecli.pipeline.control import Control
+from denoisecli.pipeline.finish.control import Control
 from denoisecli.pipeline.request import make_request
 from denoisecli.pipeline.steps import denoise_picture
 from denoisecli.runtime.simd import active_instruction_set

@@ -12,7 +12,7 @@ from benchmarks.cameras import eight_bit
 from benchmarks.data import add_noise
 from denoisecli import denoise
 from denoisecli.image.picture import Picture
-from denoisecli.pipeline.repeats import find_repeats
+from denoisecli.pipeline.prepare.repeats import find_repeats
 from tests.support import drawing, photograph, sample_photograph
 
 

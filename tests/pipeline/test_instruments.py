@@ -11,8 +11,8 @@ from benchmarks.data import add_noise, mse
 from denoisecli import denoise
 from denoisecli.image.picture import Picture
 from denoisecli.image.rounding import dither
-from denoisecli.pipeline.mosaic import find_mosaic
-from denoisecli.pipeline.padding import without_padding
+from denoisecli.pipeline.prepare.mosaic import find_mosaic
+from denoisecli.pipeline.prepare.padding import without_padding
 from tests.support import drawing, estimate, photograph, quick, sample_in_colour, sample_photograph
 
 

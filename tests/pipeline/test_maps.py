@@ -7,7 +7,7 @@ from PIL import ImageOps
 from denoisecli.formats import codec
 from denoisecli.methods.catalogue import METHOD_NAMES, load_method
 from denoisecli.pipeline.files import map_suffixes
-from denoisecli.pipeline.maps import render_maps
+from denoisecli.pipeline.finish.maps import render_maps
 from denoisecli.pipeline.parts import find_parts
 from denoisecli.pipeline.request import make_request
 from tests.formats.helpers import (

@@ -8,7 +8,8 @@ from benchmarks.cameras import blurred_noise, camera_shot
 from benchmarks.data import add_noise, mse
 from denoisecli import denoise
 from denoisecli.image.tiles import Filter, Filtered
-from denoisecli.pipeline import filtering, steps
+from denoisecli.pipeline import steps
+from denoisecli.pipeline.filter import tiles as filtering
 from denoisecli.runtime.workers import Workers
 from tests.support import photograph, scene_of
 

@@ -16,7 +16,7 @@ from denoisecli.image.tiles import Filter, Filtered
 from denoisecli.methods.catalogue import METHOD_NAMES, load_method
 from denoisecli.methods.declaration import Method, Needs
 from denoisecli.pipeline import steps
-from denoisecli.pipeline.control import Control
+from denoisecli.pipeline.finish.control import Control
 from denoisecli.pipeline.request import Request, make_request
 from denoisecli.runtime.workers import Workers
 from tests.support import drawing, filter_planes, photograph

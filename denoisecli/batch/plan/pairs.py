@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from denoisecli.batch.endpoints import STANDARD, STDIN, STDOUT, descriptor_of, is_stream, status_of
-from denoisecli.batch.job import Job, Result, Status, failure
-from denoisecli.batch.privacy import make_folder
-from denoisecli.batch.walk import Found, find_images
+from denoisecli.batch.plan.job import Job, Result, Status, failure
+from denoisecli.batch.plan.walk import Found, find_images
+from denoisecli.batch.write.privacy import make_folder
 from denoisecli.errors import UsageError
 from denoisecli.formats import extension_of, is_store
 from denoisecli.formats.catalogue import BY_EXTENSION

@@ -4,11 +4,11 @@ from typing import NamedTuple, TypeAlias
 
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels
-from denoisecli.pipeline.mosaic import Mosaic, find_mosaic
-from denoisecli.pipeline.padding import without_padding
-from denoisecli.pipeline.panorama import Wrapped, wrap
-from denoisecli.pipeline.repeats import Repeats, find_repeats
-from denoisecli.pipeline.wide_range import Softened, soften
+from denoisecli.pipeline.prepare.mosaic import Mosaic, find_mosaic
+from denoisecli.pipeline.prepare.padding import without_padding
+from denoisecli.pipeline.prepare.panorama import Wrapped, wrap
+from denoisecli.pipeline.prepare.repeats import Repeats, find_repeats
+from denoisecli.pipeline.prepare.wide_range import Softened, soften
 
 Step: TypeAlias = Repeats | Mosaic | Wrapped | Softened
 

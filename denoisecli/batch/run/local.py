@@ -3,8 +3,8 @@
 import functools
 from contextlib import AbstractContextManager
 
-from denoisecli.batch.execute import produce, run_job
-from denoisecli.batch.job import Job, Observer
+from denoisecli.batch.plan.job import Job, Observer
+from denoisecli.batch.run.execute import produce, run_job
 from denoisecli.formats.document import Data
 from denoisecli.pipeline.files import count_pixels
 from denoisecli.pipeline.open_file import Recipe
@@ -31,7 +31,7 @@ def run_locally(jobs: list[Job], recipe: Recipe, threads: int | None, observer: 
         jobs = [job for job in jobs if not job.is_store]
     small = [job for job in jobs if _is_small(job)]
     if threads > 1 and len(small) >= max(FILES_WORTH_PROCESSES, 2 * threads):
-        from denoisecli.batch.processes import run_in_processes
+        from denoisecli.batch.run.processes import run_in_processes
 
         declined = run_in_processes(small, recipe, threads, observer)
         jobs = declined + [job for job in jobs if not _is_small(job)]

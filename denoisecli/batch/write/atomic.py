@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
-from denoisecli.batch.interrupts import on_interrupt, uninterrupted
-from denoisecli.batch.turns import lending_turn
+from denoisecli.batch.run.interrupts import on_interrupt, uninterrupted
+from denoisecli.batch.run.shared_core import lending_turn
 
 TEMPORARY_PREFIX = ".denoise-"
 _DESCRIPTORS = "/proc/self/fd"

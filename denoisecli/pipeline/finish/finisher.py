@@ -7,9 +7,10 @@ from denoisecli.image.scene import Box, Pixels, Planes
 from denoisecli.image.tiles import within
 from denoisecli.noise.models import speckle, tone
 from denoisecli.noise.report import rounding_loses_light
-from denoisecli.pipeline import control, scales
+from denoisecli.pipeline.filter import scales
+from denoisecli.pipeline.filter.stabilise import Stabilised
+from denoisecli.pipeline.finish import control
 from denoisecli.pipeline.request import Request
-from denoisecli.pipeline.stabilise import Stabilised
 
 FEW_PHOTONS = 2
 """A pixel, on average. With more, the inverse transform alone keeps the light within 1%."""

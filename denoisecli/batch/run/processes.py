@@ -18,10 +18,10 @@ from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from typing import NoReturn, TypeAlias
 
 from denoisecli.batch.endpoints import STDERR, STDOUT
-from denoisecli.batch.execute import DeclinedError, produce, run_job
-from denoisecli.batch.interrupts import exit_on_signals, on_interrupt, uninterrupted
-from denoisecli.batch.job import Job, Observer, Result, Status
-from denoisecli.batch.turns import holding_turn
+from denoisecli.batch.plan.job import Job, Observer, Result, Status
+from denoisecli.batch.run.execute import DeclinedError, produce, run_job
+from denoisecli.batch.run.interrupts import exit_on_signals, on_interrupt, uninterrupted
+from denoisecli.batch.run.shared_core import holding_turn
 from denoisecli.formats.document import Data
 from denoisecli.pipeline.files import count_pixels
 from denoisecli.pipeline.open_file import Recipe

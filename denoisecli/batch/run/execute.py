@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from typing import BinaryIO, TypeAlias
 
-from denoisecli.batch.atomic import atomic_file
-from denoisecli.batch.bystanders import holds_other_than_map
 from denoisecli.batch.endpoints import (
     STANDARD,
     contents,
@@ -16,9 +14,11 @@ from denoisecli.batch.endpoints import (
     open_source,
     release_reader,
 )
-from denoisecli.batch.job import Job, Result, Status, cause_of, failure
-from denoisecli.batch.privacy import file_mode, make_folder
-from denoisecli.batch.sidecars import sidecars
+from denoisecli.batch.plan.job import Job, Result, Status, cause_of, failure
+from denoisecli.batch.plan.slips import holds_other_than_map
+from denoisecli.batch.write.atomic import atomic_file
+from denoisecli.batch.write.privacy import file_mode, make_folder
+from denoisecli.batch.write.sidecars import sidecars
 from denoisecli.errors import ImageError
 from denoisecli.formats import HEAD_BYTES, identify, split_stream
 from denoisecli.formats.document import Data

@@ -15,10 +15,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from denoisecli import __version__
-from denoisecli.batch.atomic import atomic_file, temporary_name
-from denoisecli.batch.execute import produce, run_job
-from denoisecli.batch.job import BatchError, Job, Observer, Result, Status, failure
+from denoisecli.batch.plan.job import BatchError, Job, Observer, Result, Status, failure
+from denoisecli.batch.run.execute import produce, run_job
 from denoisecli.batch.stores import Step, run_store
+from denoisecli.batch.write.atomic import atomic_file, temporary_name
 from denoisecli.errors import UsageError
 from denoisecli.pipeline.open_file import Recipe
 from denoisecli.runtime.workers import Workers

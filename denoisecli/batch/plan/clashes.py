@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import TypeAlias
 
 from denoisecli.batch.endpoints import STDIN, STDOUT, descriptor_of, status_of
-from denoisecli.batch.job import Job
-from denoisecli.batch.plan import Plan
+from denoisecli.batch.plan.job import Job
+from denoisecli.batch.plan.pairs import Plan
 from denoisecli.errors import UsageError
 from denoisecli.formats import is_store
 

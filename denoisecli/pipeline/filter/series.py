@@ -12,10 +12,10 @@ from denoisecli.image.tiles import Filter, widened, within
 from denoisecli.noise.estimate.exact import EXACT_MODELS
 from denoisecli.noise.estimate.measure import Measured
 from denoisecli.noise.estimate.series import measure_series
-from denoisecli.pipeline.components import Components, boxes_for, find_components
-from denoisecli.pipeline.filtering import filter_tiles
+from denoisecli.pipeline.filter.components import Components, boxes_for, find_components
+from denoisecli.pipeline.filter.stabilise import Stabilised
+from denoisecli.pipeline.filter.tiles import filter_tiles
 from denoisecli.pipeline.pages import shared_noise
-from denoisecli.pipeline.stabilise import Stabilised
 from denoisecli.pipeline.steps import Outcome, Prepared, Task
 
 TOGETHER = 8

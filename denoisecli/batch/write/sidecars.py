@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 
 from denoisecli.batch.endpoints import is_stream
-from denoisecli.batch.job import Job
+from denoisecli.batch.plan.job import Job
 
 
 def sidecars(job: Job) -> Iterator[tuple[str, str]]:

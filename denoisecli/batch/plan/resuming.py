@@ -5,8 +5,8 @@ import time
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-from denoisecli.batch.job import Job, Result, Status
-from denoisecli.batch.plan import Plan
+from denoisecli.batch.plan.job import Job, Result, Status
+from denoisecli.batch.plan.pairs import Plan
 from denoisecli.errors import UsageError
 
 _EPOCH = datetime.fromtimestamp(0, UTC)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from denoisecli.batch.atomic import TEMPORARY_PREFIX
+from denoisecli.batch.write.atomic import TEMPORARY_PREFIX
 from denoisecli.formats import HEAD_BYTES, extension_of, identify, is_store
 
 # macOS leaves a "._" file of attributes beside each file on a foreign disk. DICOMDIR is an index.

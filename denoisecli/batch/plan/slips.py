@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 
 from denoisecli.batch.endpoints import contents, is_stream
-from denoisecli.batch.job import Job
+from denoisecli.batch.plan.job import Job
 from denoisecli.errors import UsageError
 from denoisecli.formats import HEAD_BYTES, extension_of, identify
 

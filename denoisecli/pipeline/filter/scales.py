@@ -15,8 +15,8 @@ from denoisecli.image.blur import blur, blur_radius
 from denoisecli.image.resample import double, halve
 from denoisecli.image.scene import Box, Planes, Scene, box_shape
 from denoisecli.image.tiles import Filter, grid, within
-from denoisecli.pipeline.filtering import filter_tiles
-from denoisecli.pipeline.stabilise import Scaling
+from denoisecli.pipeline.filter.stabilise import Scaling
+from denoisecli.pipeline.filter.tiles import filter_tiles
 from denoisecli.runtime.workers import Workers
 
 COARSEST = 3

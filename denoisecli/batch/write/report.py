@@ -4,7 +4,7 @@ import json
 import math
 from typing import Any
 
-from denoisecli.batch.job import Result, Status
+from denoisecli.batch.plan.job import Result, Status
 
 
 def report_line(result: Result, method: str) -> bytes:

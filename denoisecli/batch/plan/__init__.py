@@ -1,0 +1,1 @@
+"""Pairs of source and destination, and what is refused before any work."""

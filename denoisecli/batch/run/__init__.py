@@ -1,0 +1,1 @@
+"""Running the jobs: here, in worker processes or on Dask."""

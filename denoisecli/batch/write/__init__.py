@@ -1,0 +1,1 @@
+"""Putting results on disk: atomic replacement, sidecars and the report."""

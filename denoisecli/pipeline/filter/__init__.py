@@ -1,0 +1,1 @@
+"""Running a method: stabilising, tiles, coarser scales, frames and components."""

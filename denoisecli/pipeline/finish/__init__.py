@@ -1,0 +1,1 @@
+"""What is done to a method's result: the control step, masks and maps."""

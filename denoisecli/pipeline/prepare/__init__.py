@@ -1,0 +1,1 @@
+"""What is done to a picture before its noise is measured: padding, mosaics and defects."""
