@@ -13,8 +13,8 @@ from denoisecli.runtime.quotas import allowed_threads
 from denoisecli.runtime.simd import INSTRUCTION_SETS, active_instruction_set
 
 TOPICS = (
-    "overview", "speed", "kernels", "commands", "noise", "instruments", "stacks", "formats",
-    "batch", "aws", "owf", "nlm", "ici", "pointwise", "ssh", "bm3d",
+    "overview", "speed", "kernels", "commands", "sweep", "noise", "instruments", "stacks",
+    "formats", "batch", "aws", "owf", "nlm", "ici", "pointwise", "ssh", "bm3d",
 )  # fmt: skip
 PAGE = DOCS / "benchmarks.md"
 

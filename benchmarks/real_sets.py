@@ -1,6 +1,8 @@
 """The sets of real noise, each split into a part for tuning and a part that is held out."""
 
+import functools
 import re
+from bisect import bisect
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,9 +10,9 @@ import imageio.v3 as iio
 import numpy as np
 from scipy import ndimage
 
-from benchmarks.data import DATA, Image, psnr
+from benchmarks.data import DATA, Image, mse, psnr
 
-SETS = ("phone", "camera_jpeg", "camera", "confocal", "microscopy")
+SETS = ("phone", "camera_jpeg", "camera", "confocal", "microscopy", "oct")
 BLUR_WIDTHS = np.geomspace(0.3, 8, 34)
 TRAINING_PICTURES = (
     "brick.png", "chelsea.png", "coffee.png", "grass.png", "gravel.png", "page.png", "retina.jpg",
@@ -31,13 +33,31 @@ class Pair(NamedTuple):
 
     def best_blur(self) -> float:
         """The PSNR of a Gaussian blur whose width is chosen with the truth."""
-        noisy, best = self.noisy.astype(np.float32), 0.0
-        for width in BLUR_WIDTHS:
-            score = psnr(ndimage.gaussian_filter(noisy, width, axes=(0, 1)), self.clean)
-            if score < best:
-                break
-            best = score
-        return best
+        return psnr(best_blur(self.noisy, self.clean), self.clean)
+
+
+def best_blur(noisy: Image, clean: Image) -> Image:
+    """The Gaussian blur that comes nearest to the truth. Its error has one minimum."""
+
+    @functools.cache
+    def blurred(index: int) -> tuple[float, Image]:
+        result = ndimage.gaussian_filter(noisy, BLUR_WIDTHS[index], output="f4", axes=(0, 1))
+        return mse(result, clean), result
+
+    steps = range(len(BLUR_WIDTHS) - 1)
+    return blurred(bisect(steps, False, key=lambda at: blurred(at + 1)[0] > blurred(at)[0]))[1]
+
+
+def find_specks(image: Image, sigma: float | Image, among: Image, sign: int = 0) -> Image:
+    """Which of the marked samples lie more than sigma from the median of their 5x5 surroundings.
+
+    A `sign` of -1 finds only the dark ones.
+    """
+    padded = np.pad(image, [(2, 2), (2, 2), (0, 0)][: image.ndim], "reflect")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, (5, 5), axis=(0, 1))[among]
+    heights = np.zeros(image.shape)
+    heights[among] = 1.0 * image[among] - np.sort(windows.reshape(-1, 25))[:, 12]
+    return (sign * heights if sign else np.abs(heights)) > sigma
 
 
 def pairs(folder: str) -> Iterator[Pair]:
