@@ -53,6 +53,8 @@ class Page(NamedTuple):
     """(row, column): False for pixels that are not to be filtered, whatever their value."""
     mosaic: bool = False
     """It is known to be a 2x2 colour mosaic."""
+    chroma: bool = False
+    """It is the Cb or the Cr plane of a picture."""
     noise_line: tuple[float, float] | None = None
     """The camera's own word: the noise's variance is the first times a sample plus the second."""
     unbounded: bool = False
@@ -115,6 +117,11 @@ class Document(NamedTuple):
     warnings: tuple[str, ...] = ()
     history: str = ""
     """What was done to it, for a format that records that. The same options give the same text."""
+    record: str = ""
+    """What was chosen for this image alone: unlike `history`, it differs within a series."""
+    filtered: tuple[str, ...] = ()
+    copied: tuple[str, ...] = ()
+    """For a file of named layers or extensions, those that are pictures and those that are not."""
 
     def find_stack(self) -> Stack:
         if self.stack:

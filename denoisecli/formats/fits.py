@@ -61,7 +61,7 @@ class FitsPlugin(Plugin):
             count = math.prod(unit.shape[:-2]) // _channels(unit) if _is_picture(unit) else 0
             own = [next(pages) for _ in range(count)]
             if not all(page.unchanged for page in own):
-                _store(unit, own, document.history)
+                _store(unit, own, "; ".join(filter(None, [document.history, document.record])))
                 changed.append(number)
         # Again with compressed pictures as the tables that hold them, which is what the sums cover.
         written = _undated(_written(units), changed)

@@ -63,5 +63,8 @@ def _pages(data: Data, position: int, header: Header) -> list[Page]:
         plane = np.frombuffer(data, header.sample_type, math.prod(shape), position).reshape(shape)
         position += plane.nbytes
         colour = "mask" if number == 3 else "grey"
-        pages += [Page(x[..., None], colour, maximum=maximum) for x in _fields(plane, header)]
+        pages += [
+            Page(field[..., None], colour, maximum=maximum, chroma=number in (1, 2))
+            for field in _fields(plane, header)
+        ]
     return pages

@@ -85,7 +85,7 @@ class DicomPlugin(Plugin):
         if [name for name in _SIGNATURES if dataset.pop(name, None)]:
             self.warnings.append("its digital signature would no longer hold, and is left out")
         _set_pixels(dataset, new, "<" if syntax.is_little_endian else ">")
-        _mark_derived(dataset, document.history)
+        _mark_derived(dataset, document.history, document.record)
         dataset.save_as(file := io.BytesIO())
         return file.getvalue()
 
@@ -141,7 +141,7 @@ def _set_pixels(dataset: Any, stored: Pixels, order: Literal["<", ">"]) -> None:
     dataset.preamble = bytes(128)
 
 
-def _mark_derived(dataset: Any, history: str) -> None:
+def _mark_derived(dataset: Any, history: str, record: str) -> None:
     """The new identifiers follow from the old ones and the options, so any run gives the same."""
 
     def derived(source: str) -> str:
@@ -153,7 +153,8 @@ def _mark_derived(dataset: Any, history: str) -> None:
     source.ReferencedSOPClassUID = dataset.get("SOPClassUID")
     source.ReferencedSOPInstanceUID = dataset.get("SOPInstanceUID")
     dataset.SourceImageSequence = [source]
-    dataset.SOPInstanceUID = derived(dataset.get("SOPInstanceUID"))
+    pixels = hashlib.sha256(dataset.PixelData).hexdigest()
+    dataset.SOPInstanceUID = derived(f"{dataset.get('SOPInstanceUID')} {pixels}")
     dataset.file_meta.MediaStorageSOPInstanceUID = dataset.SOPInstanceUID
     dataset.SeriesInstanceUID = derived(dataset.get("SeriesInstanceUID"))
     dataset.ImageType = dataset.get("ImageType") or ["DERIVED", "SECONDARY"]
@@ -161,4 +162,4 @@ def _mark_derived(dataset: Any, history: str) -> None:
         if element.keyword in ("ImageType", "FrameType") and element.VM:
             element.value = ["DERIVED", *(element.value[1:] if element.VM > 1 else ["SECONDARY"])]
     earlier = dataset.get("DerivationDescription")
-    dataset.DerivationDescription = "; ".join(filter(None, [earlier, history]))[-1024:]
+    dataset.DerivationDescription = "; ".join(filter(None, [earlier, history, record]))[-1024:]
