@@ -3,20 +3,21 @@
 import functools
 import math
 import os
-import shutil
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 from denoisecli.batch.endpoints import is_stream
-from denoisecli.batch.plan.job import Job, Observer, Result, Status, failure
-from denoisecli.batch.plan.walk import is_within
-from denoisecli.batch.run.interrupts import on_interrupt, uninterrupted
-from denoisecli.batch.write.atomic import temporary_name
-from denoisecli.batch.write.privacy import make_folder
+from denoisecli.batch.plan.job import Job, Observer, Result, Status
+from denoisecli.batch.run.execute import (
+    attempt,
+    make_folder_for,
+    require_unchanged,
+    stamp_of,
+    writing,
+)
+from denoisecli.batch.write.store import atomic_store
 from denoisecli.errors import ImageError
-from denoisecli.formats import codec, is_store
+from denoisecli.formats import codec
 from denoisecli.formats.catalogue import BY_EXTENSION
 from denoisecli.formats.encoding import find_conflict
 from denoisecli.image.scene import Box, box_shape
@@ -44,14 +45,7 @@ def spread_here(workers: Workers, steps: Sequence[Step]) -> None:
 def run_store(
     job: Job, recipe: Recipe, workers: Workers, spread: Spread, observer: Observer
 ) -> None:
-    start = time.perf_counter()
-    try:
-        _check(job, recipe)
-        with _atomic_folder(job) as folder:
-            result = _denoise(job, folder, recipe, workers, spread, observer)
-    except Exception as error:
-        result = failure(job, error)
-    observer.finish(result._replace(seconds=time.perf_counter() - start))
+    observer.finish(attempt(job, lambda: _denoise(job, recipe, workers, spread, observer)))
 
 
 def _check(job: Job, recipe: Recipe) -> None:
@@ -66,22 +60,33 @@ def _check(job: Job, recipe: Recipe) -> None:
     }
     for name in filter(refused.get, refused):
         raise ImageError(f"OME-Zarr is denoised block by block, which does not allow {name}")
+    if is_stream(job.dest):
+        raise ImageError("a Zarr folder cannot be written to a pipe")
     if conflict := find_conflict(recipe.encoding, BY_EXTENSION["zarr"]):
         raise ImageError(conflict)
-    source, dest = map(os.path.realpath, (job.source, job.dest))
-    if not job.in_place and (is_within(dest, source) or is_within(source, dest)):
-        raise ImageError(f"one of it and {job.dest} lies within the other")
-    if is_stream(job.dest) or (
-        os.path.lexists(dest) and not is_store(dest) and not _is_empty(dest)
-    ):
-        raise ImageError(f"cannot write {job.dest}: only a Zarr folder may be replaced by one")
-
-
-def _is_empty(path: str) -> bool:
-    return os.path.isdir(path) and not os.listdir(path)
 
 
 def _denoise(
+    job: Job, recipe: Recipe, workers: Workers, spread: Spread, observer: Observer
+) -> Result:
+    _check(job, recipe)
+    from denoisecli.formats.ome_zarr.levels import Level, find_pyramids
+
+    stamp, pyramids = stamp_of(job.source), find_pyramids(job.source)
+    require_unchanged(job, stamp)
+    levels = {path: len(pyramid.kinds) for pyramid in pyramids for path in pyramid.levels}
+    for level in (Level(job.source, path) for path in levels):
+        _require_plausible(math.prod(level.shape) // math.prod(level.files), recipe.max_pixels)
+    with writing(job.dest):
+        if job.makes_folder:
+            make_folder_for(job.dest, job)
+        with atomic_store(job.source, job.dest, levels, recipe.replace) as folder:
+            result = _fill(job, folder, recipe, workers, spread, observer)
+            require_unchanged(job, stamp)
+    return result
+
+
+def _fill(
     job: Job, folder: str, recipe: Recipe, workers: Workers, spread: Spread, observer: Observer
 ) -> Result:
     from denoisecli.formats.ome_zarr.layout import copy_files, copy_layout
@@ -92,7 +97,6 @@ def _denoise(
     source, request, plans = os.path.abspath(job.source), recipe.request, []
     for pyramid in find_pyramids(source):
         level = Level(source, pyramid.levels[0])
-        _require_plausible(math.prod(level.shape) // math.prod(level.files), recipe.max_pixels)
         layout = chunks.Layout.of(pyramid, level, request.stack == "volume")
         plans.append(
             (pyramid, level, layout, chunks.plan_channels(level, layout, Task(request, workers)))
@@ -101,7 +105,7 @@ def _denoise(
     outcomes = tuple(each.outcome for *_, treatments in plans for each in treatments)
     noisy = [plan for plan in plans if any(each.changes for each in plan[-1])]
     withheld = copy_layout(
-        source, folder, [path for pyramid, *_ in noisy for path in pyramid.levels]
+        source, folder, {path: len(x.kinds) for x, *_ in noisy for path in x.levels}
     )
     for pyramid, level, layout, treatments in noisy:
         run = functools.partial(chunks.denoise_block, source, folder, layout, treatments)
@@ -127,33 +131,3 @@ def _require_plausible(files: int, max_pixels: int) -> None:
 
 def _reduce(write: Callable[[Box], None], box: Box, workers: Workers) -> None:
     write(box)
-
-
-@contextmanager
-def _atomic_folder(job: Job) -> Iterator[str]:
-    """A folder that takes the name of the job's destination only if the block ends well."""
-    dest = os.path.realpath(job.dest)
-    parent = os.path.dirname(dest)
-    if job.makes_folder and not os.path.lexists(parent):
-        make_folder(parent, os.path.dirname(job.source), job.mirrored)
-    with temporary_name(parent) as new, temporary_name(parent) as old:
-
-        def remove() -> None:
-            for path in (new, old):
-                shutil.rmtree(path, ignore_errors=True)
-
-        with on_interrupt(remove):
-            try:
-                os.mkdir(new, os.stat(job.source).st_mode & 0o777 | 0o700)
-                yield new
-                with uninterrupted:
-                    if os.path.lexists(dest):
-                        os.rename(dest, old)
-                    try:
-                        os.rename(new, dest)
-                    except OSError:
-                        if os.path.lexists(old):
-                            os.rename(old, dest)
-                        raise
-            finally:
-                remove()

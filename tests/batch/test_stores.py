@@ -1,6 +1,7 @@
 """OME-Zarr, which is denoised block by block."""
 
 import os
+import shutil
 import subprocess
 import time
 from pathlib import Path
@@ -12,34 +13,12 @@ from scipy.ndimage import gaussian_filter
 
 from denoisecli import denoise
 from denoisecli.pipeline import chunks
+from tests.batch.stores import files_of, halved, write_store
 from tests.formats.helpers import add_noise, rms
 from tests.support import COMMAND, photograph, run
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 CLEAN = np.array([[photograph(200, 260) * gain] * 4 for gain in (10, 3)])
-
-
-def write_store(path, samples, version=2, chunk=(1, 1, 64, 64), **options):
-    """(channel, z, y, x), with a second level and labels."""
-    axes = [{"name": name, "type": "channel" if name == "c" else "space"} for name in "czyx"]
-    scales = ({"type": "scale", "scale": [1, 1, 2**at, 2**at]} for at in range(2))
-    levels = [{"path": str(at), "coordinateTransformations": [x]} for at, x in enumerate(scales)]
-    attributes = {"multiscales": [{"axes": axes, "datasets": levels}]}
-    group = zarr.open_group(path, mode="w", zarr_format=version)
-    for node in (group, group.create_group("labels/cells")):
-        node.attrs.update(attributes if version == 2 else {"ome": attributes})
-        for name, values in enumerate((samples, halved(samples).astype(samples.dtype))):
-            node.create_array(str(name), data=values, chunks=chunk, **options)
-
-
-def halved(samples):
-    return np.rint(
-        samples.reshape(*samples.shape[:2], -1, 2, samples.shape[-1] // 2, 2).mean((3, 5))
-    )
-
-
-def files_of(path):
-    return {str(x.relative_to(path)): x.read_bytes() for x in Path(path).rglob("*") if x.is_file()}
 
 
 @pytest.fixture
@@ -148,3 +127,5 @@ def test_public_stores(data, call):
         changed = [name for name in before if before[name] != after.get(name)]
         assert all(name[-1].isdigit() and "labels" not in name for name in changed)
         assert bool(changed) == ("ones" not in source.name)
+        for name in ("same.zarr", "out.zarr"):
+            shutil.rmtree(name)

@@ -34,6 +34,7 @@ def without_clashes(
             jobs.append(job)
     if report is not None:
         claims.claim(report, "the report")
+    claims.refuse_nesting([job for job in jobs if job.is_store])
     claims.refuse_files_as_folders()
     return plan._replace(jobs=jobs)
 
@@ -48,6 +49,7 @@ class _Claims:
 
     def __init__(self, sources: Iterable[str], mask: str | None = None) -> None:
         self._mask = mask and _identity(mask, STDIN)
+        self._mask_path = mask
         self._sources = {key: path for path in sources if (key := _identity(path, STDIN))}
         self._owners: dict[str, str] = {}
         self._real_folder = functools.cache(os.path.realpath)
@@ -77,12 +79,27 @@ class _Claims:
                         f"{self._owners[path]} would write {path}, which is needed as a folder"
                     )
 
+    def refuse_nesting(self, stores: list[Job]) -> None:
+        """A store is read and replaced as a whole, so nothing else of the run may lie inside it."""
+        if not stores:
+            return
+        inputs = filter(None, [*self._sources.values(), self._mask_path])
+        written = {os.path.realpath(job.dest): job.dest for job in stores}
+        read = {os.path.realpath(job.source): job.source for job in stores}
+        for paths, folders in ((inputs, written), (self._owners, read)):
+            for path in paths:
+                for folder in _lineage(os.path.dirname(os.path.realpath(path))):
+                    if folder in folders:
+                        raise UsageError(
+                            f"one of {path} and {folders[folder]} lies within the other"
+                        )
+
     def _resolve(self, path: str) -> str:
         if (descriptor := descriptor_of(path, STDOUT)) is not None:
             return f"descriptor {descriptor}"
-        if os.path.islink(path):
+        if os.path.islink(path) or os.path.isdir(path):
             return os.path.realpath(path)
-        folder, name = os.path.split(path)
+        folder, name = os.path.split(path.rstrip(os.sep))
         return os.path.join(self._real_folder(folder), name)
 
 

@@ -14,7 +14,7 @@ class Job(NamedTuple):
     size: int = 0
     """The source's bytes when the job was planned; 0 for a stream."""
     modified: int = 0
-    """The source's modification time then, in nanoseconds."""
+    """The source's modification time then, in nanoseconds; of a store, the newest within it."""
     maps: str | None = None
     """The path to which each map's suffix is added."""
     makes_folder: bool = False

@@ -9,9 +9,11 @@ from denoisecli.batch.endpoints import STANDARD, STDIN, STDOUT, descriptor_of, i
 from denoisecli.batch.plan.job import Job, Result, Status, failure
 from denoisecli.batch.plan.walk import Found, find_images
 from denoisecli.batch.write.privacy import make_folder
+from denoisecli.batch.write.store import is_earlier_result, time_written
 from denoisecli.errors import UsageError
 from denoisecli.formats import extension_of, is_store
 from denoisecli.formats.catalogue import BY_EXTENSION
+from denoisecli.formats.ome_zarr.layout import is_plain_group, last_change
 
 
 class Layout(NamedTuple):
@@ -28,6 +30,8 @@ class Layout(NamedTuple):
         if self.dest is None:
             return False
         several = len(self.sources) > 1 or _is_folder(self.sources[0])
+        if is_plain_group(self.dest):
+            return several or not _is_result_of(self.dest, self.sources[0])
         if not several and is_store(self.sources[0]) and extension_of(self.dest.rstrip(os.sep)):
             return False
         return several or _is_folder(self.dest) or self.dest.endswith(os.sep)
@@ -49,12 +53,12 @@ def make_plan(layout: Layout) -> Plan:
             if found.error:
                 raise found.error
             status = status_of(found.path, STDIN)
+            if stat.S_ISDIR(status.st_mode):
+                job = job._replace(modified=last_change(found.path), is_store=True)
         except OSError as error:
             plan.settled.append(failure(job, error))
             continue
-        if stat.S_ISDIR(status.st_mode):
-            job = job._replace(modified=status.st_mtime_ns, is_store=True)
-        elif stat.S_ISREG(status.st_mode) and descriptor_of(found.path, STDIN) is None:
+        if stat.S_ISREG(status.st_mode) and descriptor_of(found.path, STDIN) is None:
             job = job._replace(size=status.st_size, modified=status.st_mtime_ns)
         plan.jobs.append(job)
     return plan
@@ -105,15 +109,21 @@ def _is_folder(path: str) -> bool:
     return path != STANDARD and os.path.isdir(path) and not is_store(path)
 
 
+def _is_result_of(dest: str, source: str) -> bool:
+    return is_store(source) and (_same_path(source, dest) or is_earlier_result(dest, source))
+
+
 def _modification_time(path: str) -> int | None:
-    """None unless `path` names a regular file."""
+    """None unless `path` names a regular file or a store."""
     if descriptor_of(path, STDOUT) is not None:
         return None
     try:
+        if is_store(path):
+            return time_written(path)
         status = os.stat(path)
     except OSError:
         return None
-    return status.st_mtime_ns if stat.S_ISREG(status.st_mode) or is_store(path) else None
+    return status.st_mtime_ns if stat.S_ISREG(status.st_mode) else None
 
 
 def _check(layout: Layout, into_folder: bool) -> None:
@@ -140,7 +150,7 @@ def _refuse_output_among_sources(folder: str, layout: Layout) -> None:
 def _require_folder(path: str, role: str) -> None:
     if (
         path == STANDARD
-        or is_store(path)
+        or (is_store(path) and not is_plain_group(path))
         or (os.path.exists(path.rstrip(os.sep)) and not os.path.isdir(path))
     ):
         raise UsageError(f"{role} must be a folder, and {path} is not one")

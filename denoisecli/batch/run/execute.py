@@ -18,10 +18,11 @@ from denoisecli.batch.plan.job import Job, Result, Status, cause_of, failure
 from denoisecli.batch.plan.slips import holds_other_than_map
 from denoisecli.batch.write.atomic import atomic_file
 from denoisecli.batch.write.privacy import file_mode, make_folder
-from denoisecli.batch.write.sidecars import sidecars
+from denoisecli.batch.write.sidecars import copy_sidecars
 from denoisecli.errors import ImageError
 from denoisecli.formats import HEAD_BYTES, identify, split_stream
 from denoisecli.formats.document import Data
+from denoisecli.formats.ome_zarr.layout import last_change
 from denoisecli.formats.y4m_header import SIGNATURE as Y4M
 from denoisecli.pipeline.files import Progress, count_pixels, denoise_file, denoise_stream
 from denoisecli.pipeline.open_file import FileResult, Recipe
@@ -38,7 +39,7 @@ class DeclinedError(Exception):
     """A producer hands its job back, to be run another way."""
 
 
-class _SkippedError(Exception):
+class SkippedError(Exception):
     """Another program got to the destination first."""
 
 
@@ -60,13 +61,17 @@ def produce(
 
 
 def run_job(job: Job, recipe: Recipe, producer: Producer) -> Result:
+    return attempt(job, lambda: _write(job, recipe, _products(job, recipe, producer)))
+
+
+def attempt(job: Job, work: Callable[[], Result]) -> Result:
     """Whatever goes wrong is told in the result, so that the rest of the batch is done."""
     start = time.perf_counter()
     try:
-        result = _write(job, recipe, _products(job, recipe, producer))
+        result = work()
     except DeclinedError:
         raise
-    except _SkippedError as reason:
+    except SkippedError as reason:
         result = Result(job, Status.SKIPPED, str(reason))
         if job.in_place:
             result = result._replace(warnings=(f"left as it is: {reason}",))
@@ -105,24 +110,24 @@ def _pieces(source: BinaryIO, is_pipe: bool, recipe: Recipe) -> Data | Iterator[
 
 def _write(job: Job, recipe: Recipe, products: Iterator[FileResult]) -> Result:
     result = Result(job, Status.DONE)
-    stamp, mode = _stamp(job.source), file_mode(job.source)
-    _require_unchanged(job, stamp)
-    with _writing(job.dest), ExitStack() as stack:
+    stamp, mode = stamp_of(job.source), file_mode(job.source)
+    require_unchanged(job, stamp)
+    with writing(job.dest), ExitStack() as stack:
         if not job.makes_folder:
             os.stat(os.path.dirname(job.dest) or os.curdir)  # Better to fail before the work.
         for number, product in enumerate(products, 1):
             if number == 1:
                 if job.makes_folder:
-                    _make_folder_for(job.dest, job)
+                    make_folder_for(job.dest, job)
                 dest = stack.enter_context(open_dest(job.dest, recipe.replace, mode))
-                _copy_sidecars(job, recipe)
+                result = result._replace(warnings=tuple(copy_sidecars(job, recipe.replace)))
             data = product.data if number == 1 else _as_later_frame(product.data, job.dest)
             # Before DEST gets its name, which --update takes to mean that all was done.
             _write_maps(job, recipe, product, number, mode)
             dest.write(data)
             dest.flush()
             result = _including(result, product)
-        _require_unchanged(job, stamp)
+        require_unchanged(job, stamp)
     return result
 
 
@@ -137,19 +142,11 @@ def _as_later_frame(data: bytes, dest: str) -> bytes:
     return data
 
 
-def _copy_sidecars(job: Job, recipe: Recipe) -> None:
-    for source, path in sidecars(job):
-        with _writing(path):
-            if not os.path.lexists(path) or (recipe.replace and not os.path.samefile(source, path)):
-                with open(source, "rb") as old, atomic_file(path, mode=file_mode(source)) as new:
-                    new.write(old.read())
-
-
 def _write_maps(job: Job, recipe: Recipe, product: FileResult, frame: int, mode: int) -> None:
     for suffix, data in product.maps.items():
         path = f"{job.maps}{suffix}" if frame == 1 else f"{job.maps}.{frame}{suffix}"
-        with _writing(path):
-            _make_folder_for(path, job)
+        with writing(path):
+            make_folder_for(path, job)
             # The plan cannot know the names of later frames' maps.
             if recipe.replace and holds_other_than_map(path):
                 raise ImageError(f"--save-maps would replace {path}, which is not a map")
@@ -167,37 +164,39 @@ def _including(result: Result, product: FileResult) -> Result:
     )
 
 
-def _stamp(path: str) -> tuple[int, int] | None:
+def stamp_of(path: str) -> tuple[int, int] | None:
     """What tells one version of a file from the next."""
     with suppress(OSError):
         if not is_stream(path):
+            if os.path.isdir(path):
+                return 0, last_change(path)
             status = os.stat(path)
             return status.st_size, status.st_mtime_ns
     return None
 
 
-def _require_unchanged(job: Job, stamp: tuple[int, int] | None) -> None:
-    now = _stamp(job.source)
+def require_unchanged(job: Job, stamp: tuple[int, int] | None) -> None:
+    now = stamp_of(job.source)
     if job.in_place and now != (job.size, job.modified):
         # Neither denoise twice what an overlapping run has replaced, nor undo someone's edit.
-        raise _SkippedError("it has changed since the run began")
+        raise SkippedError("it has changed since the run began")
     if now not in (stamp, None):
         # The output would be stale, yet newer than its source, so --update would never redo it.
         raise ImageError("it changed while it was being denoised")
 
 
-def _make_folder_for(path: str, job: Job) -> None:
+def make_folder_for(path: str, job: Job) -> None:
     folder = os.path.dirname(path)
     if not os.path.lexists(folder):
         make_folder(folder, os.path.dirname(job.source), job.mirrored)
 
 
 @contextmanager
-def _writing(path: str) -> Iterator[None]:
+def writing(path: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         if isinstance(error, FileExistsError) and error.filename == path:
-            raise _SkippedError("the destination exists") from error
+            raise SkippedError("the destination exists") from error
         name = "standard output" if path == STANDARD else path
         raise ImageError(f"cannot write {name}: {cause_of(error)}") from error

@@ -28,7 +28,7 @@ def atomic_file(path: str, replace: bool = True, mode: int = 0o666) -> Iterator[
         nameless = _open_nameless(os.path.dirname(temporary))
         with open(_create(temporary, mode) if nameless is None else nameless, "wb") as file:
             _restrict(file.fileno(), mode)
-            _copy_permissions(path, file.fileno())
+            copy_permissions(path, file.fileno())
             yield file
             file.flush()
             with lending_turn():
@@ -96,18 +96,18 @@ def _link_if_absent(temporary: str, path: str) -> None:
         os.replace(temporary, path)  # FAT and some network shares have no hard links.
 
 
-def _copy_permissions(path: str, descriptor: int) -> None:
-    """Carry over what this user and this file system allow."""
+def copy_permissions(path: str, descriptor: int | str) -> None:
+    """Give an open or named file those of `path`, as far as this user and this disk allow."""
     try:
         old = os.stat(path)
     except FileNotFoundError:
         return
     for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
         with suppress(OSError):
-            os.fchown(descriptor, owner, group)
+            os.chown(descriptor, owner, group)
     with suppress(OSError, AttributeError):  # Extended attributes hold access lists and tags.
         for name in os.listxattr(path):
             with suppress(OSError):
                 os.setxattr(descriptor, name, os.getxattr(path, name))
     with suppress(OSError):
-        os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+        os.chmod(descriptor, stat.S_IMODE(old.st_mode))

@@ -1,13 +1,44 @@
 """World files, which say where an image lies on the map, and go wherever it goes."""
 
+import filecmp
 import os
 from collections.abc import Iterator
 
 from denoisecli.batch.endpoints import is_stream
 from denoisecli.batch.plan.job import Job
+from denoisecli.batch.write.atomic import atomic_file
+from denoisecli.batch.write.privacy import file_mode
+
+_FOR_ANY_FORMAT = (".wld", ".prj")
 
 
-def sidecars(job: Job) -> Iterator[tuple[str, str]]:
+def copy_sidecars(job: Job, replace: bool) -> list[str]:
+    """Call it before DEST is written. Returns a warning for each that was not ours to replace."""
+    warnings = []
+    for source, path in _sidecars(job):
+        if os.path.lexists(path):
+            if not replace or (os.path.exists(path) and filecmp.cmp(source, path, shallow=False)):
+                continue
+            if not _belongs_to(job.dest, path):
+                warnings.append(f"{path} may be another file's, so {source} was not copied over it")
+                continue
+        with open(source, "rb") as old, atomic_file(path, mode=file_mode(source)) as new:
+            new.write(old.read())
+    return warnings
+
+
+def _belongs_to(image: str, sidecar: str) -> bool:
+    """Whether the image is there, and no other file of the same stem would claim the sidecar."""
+    folder, name = os.path.split(image)
+    (stem, own), ending = os.path.splitext(name), os.path.splitext(sidecar)[1].lower()
+    siblings = map(os.path.splitext, os.listdir(folder or os.curdir))
+    others = {other.lower() for start, other in siblings if start == stem and other != own}
+    others -= {*_FOR_ANY_FORMAT, *_world_endings(own.lower())}
+    claimed = any(ending in (*_world_endings(other), ".prj") for other in others)
+    return os.path.exists(image) and not (claimed or os.path.islink(sidecar))
+
+
+def _sidecars(job: Job) -> Iterator[tuple[str, str]]:
     """Each that the source has, with its path beside the destination."""
     if job.in_place or not job.size:
         return

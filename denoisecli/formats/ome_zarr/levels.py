@@ -15,6 +15,10 @@ from denoisecli.image.scene import Box, Pixels
 
 _NOT_PICTURES = {"labels", "tables"}
 _MOST_CHUNK_BYTES = 1 << 31
+_COMPARED_SIDE, _COMPARED_PLACES = 256, 8
+_MOST_REMOVED = 1.1
+"""Of a picture's spread, or that of its finest detail. Denoising removes at most all of it, while
+the difference from another noisy picture holds the noise of both."""
 
 warnings.filterwarnings("ignore", module="zarr|numcodecs")
 
@@ -32,7 +36,8 @@ class Level:
     """One array. Errors say that the store is damaged."""
 
     def __init__(self, store: str, path: str, mode: Any = "r") -> None:
-        self._path, self._array = path, zarr.open_array(os.path.join(store, path), mode=mode)
+        self._path, self._folder = path, os.path.join(store, path)
+        self._array = zarr.open_array(self._folder, mode=mode)
         self.shape, self.dtype, self.fill = (
             self._array.shape,
             self._array.dtype,
@@ -40,6 +45,13 @@ class Level:
         )
         self.chunks, self.files = self._array.chunks, self._array.shards or self._array.chunks
         """The shape of a chunk, and of what one file holds."""
+
+    def has_undeclared_nesting(self) -> bool:
+        """Early writers nested chunks in folders without saying so. zarr reads those as empty."""
+        if getattr(self._array.metadata, "dimension_separator", None) != ".":
+            return False
+        with os.scandir(self._folder) as entries:
+            return any(entry.name.isdigit() and entry.is_dir() for entry in entries)
 
     def read(self, box: Box) -> Pixels:
         try:
@@ -77,6 +89,37 @@ def find_pyramids(store: str) -> list[Pyramid]:
     return pyramids
 
 
+def could_be_result(result: str, source: str) -> bool:
+    """Whether a store has the source's arrays, and in a sample holds what denoising would leave."""
+    pyramids = find_pyramids(source)
+    if pyramids != find_pyramids(result):
+        return False
+    for pyramid in pyramids:
+        pair = [Level(store, pyramid.levels[0]) for store in (source, result)]
+        if len({(level.shape, level.dtype, level.files) for level in pair}) > 1:
+            return False
+        before, after = map(_squares_of, pair)
+        pairs = zip(_spreads(before - after), _spreads(before), strict=True)
+        if any(removed > _MOST_REMOVED * whole for removed, whole in pairs):
+            return False
+    return True
+
+
+def _spreads(squares: Pixels) -> tuple[float, float]:
+    """Of the values, and of their finest detail, which is mostly noise."""
+    corners = np.diff(np.diff(squares, axis=-1), axis=-2)
+    return float(squares.std()), float(np.abs(corners).sum())
+
+
+def _squares_of(level: Level) -> Pixels:
+    """A few, along the array's diagonal."""
+    sides = np.minimum([1] * (len(level.shape) - 2) + [_COMPARED_SIDE] * 2, level.shape)
+    shares = (np.arange(_COMPARED_PLACES) + 0.5) / _COMPARED_PLACES
+    corners = np.outer(shares, level.shape - sides + 1).astype(int)
+    squares = [level.read(tuple(map(slice, x.tolist(), (x + sides).tolist()))) for x in corners]
+    return np.asarray(np.nan_to_num(np.array(squares, float), posinf=0, neginf=0))
+
+
 def _check(level: Level, axes: int, scale: list[float]) -> None:
     if level.dtype.kind not in "iuf":
         raise ImageError(f"cannot denoise samples of type {level.dtype}")
@@ -85,6 +128,10 @@ def _check(level: Level, axes: int, scale: list[float]) -> None:
         or min(*level.shape, *level.files, *scale) <= 0
     ):
         raise ImageError("damaged OME-Zarr: an array does not match its axes")
+    if level.has_undeclared_nesting():
+        raise ImageError(
+            'its chunks are nested in folders; add "dimension_separator": "/" to each .zarray'
+        )
     if math.prod(level.files) * level.dtype.itemsize > _MOST_CHUNK_BYTES:
         raise ImageError("its chunks are too large to hold; store it in smaller ones")
 
