@@ -11,6 +11,7 @@ NETPBM = ("pamtopng", "pamtopnm", "pngtopnm", "pnmtoplainpnm", "pnmtopng")
 SIGNATURES = {
     "bash": (["--version"], b"GNU bash"),
     "convert": (["-version"], b"Version: ImageMagick"),
+    "dcm2pnm": (["--version"], b"dcmtk"),
     "dcmdump": (["--version"], b"dcmtk"),
     "exiftool": (["-ver", "-v"], b"ExifTool version"),
     "ffmpeg": (["-version"], b"ffmpeg version"),

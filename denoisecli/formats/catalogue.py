@@ -38,7 +38,7 @@ class Format(NamedTuple):
     """--quality may apply."""
     longest_side: int = 2**31 - 1
     own_only: bool = False
-    """It is written only from itself, with the samples and metadata that it had."""
+    """It is written only from itself, with the metadata that it had. `types` are for --depth."""
     converts: bool = True
     """Its pages can be written in another format."""
     library: str | None = None
@@ -54,7 +54,7 @@ def _netpbm(name: str, extension: str, colours: tuple[str, ...], alpha: bool = F
 
 
 def _own(name: str, extensions: str, module: str, library: str | None = None) -> Format:
-    return Format(name, tuple(extensions.split()), module, own_only=True, library=library)
+    return Format(name, tuple(extensions.split()), module, (), own_only=True, library=library)
 
 
 FORMATS = (
@@ -126,14 +126,16 @@ FORMATS = (
         any_maximum=True,
         longest_side=32767,
     ),
-    _own("FITS", "fits fit fts fz", "fits", "astropy"),
+    _own("FITS", "fits fit fts fz fits.gz fit.gz fts.gz", "fits.plugin", "astropy")._replace(
+        types=("float32",)
+    ),
     _own("DICOM", "dcm dicom", "dicom.plugin", "pydicom"),
-    _own("MRC", "mrc mrcs", "mrc", "mrcfile"),
-    _own("OpenEXR", "exr", "exr", "OpenEXR"),
-    _own("DNG", "dng", "tiff.dng"),
+    _own("MRC", "mrc mrcs map mrc.gz mrcs.gz map.gz", "mrc", "mrcfile"),
+    _own("OpenEXR", "exr", "exr.plugin", "OpenEXR"),
+    _own("DNG", "dng", "raw.dng"),
     _own("Y4M", "y4m", "y4m")._replace(converts=False),
     _own("OME-Zarr", "zarr", "ome_zarr.levels", "zarr")._replace(converts=False),
-    _own("HEIC", "heic heif hif", "heic", "pillow-heif")._replace(lossy=True, extra="heic"),
+    _own("HEIC", "heic heif hif", "heif.heic", "pillow-heif")._replace(lossy=True, extra="heic"),
 )
 BY_EXTENSION = {extension: entry for entry in FORMATS for extension in entry.extensions}
 
@@ -156,9 +158,19 @@ _CONVERTERS = {
     "Photoshop": "magick 'FILE[0]' out.tif",
     "camera raw": "dnglab convert FILE out.dng",
 }
+_SHARED_EXTENSIONS = ("map", "map.gz", "hdr", "raw")
+"""Files that are not images have these too."""
 _STORE_MARKS = (".zgroup", ".zarray", "zarr.json")
 
 _NETPBM_SIZE = rb"\s*#|\s+\d"
+# Lengths and a mode, and further on the order of the three axes.
+_LITTLE_MRC = rb"(..\0\0){2}...\0[\0-\6\x0c]\0{3}.{48}([\1-\3]\0{3}){3}"
+_BIG_MRC = rb"(\0\0..){2}\0...\0{3}[\0-\6\x0c].{48}(\0{3}[\1-\3]){3}"
+# An early element of group 2 or 8, and soon after it one of the standard's own identifiers.
+_BARE_DICOM = (
+    rb"(DICM)?([\2\x08]\0[\0-\x18]\0|\0\x08\0[\0-\x18])([A-Z]{2}|..\0\0|\0\0)"
+    rb".{0,1024}(1\.2\.840\.10008\.|ACR-NEMA)"
+)
 # The first match wins: DICOM and some raw files also start as TIFF does.
 _SIGNATURES = (
     ("png", re.escape(PNG_SIGNATURE)),
@@ -194,6 +206,9 @@ _SIGNATURES = (
     ("fits", rb"SIMPLE  = "),
     ("y4m", rb"YUV4MPEG2 "),
     ("mrc", rb".{208}MAP[ \0][\x44\x11\0]"),
+    ("dcm", _BARE_DICOM),
+    ("mrc", _LITTLE_MRC),
+    ("mrc", _BIG_MRC),
 )
 
 
@@ -209,11 +224,16 @@ def is_store(path: str) -> bool:
 
 def extension_of(name: str) -> str | None:
     """The image extension of a file name, in lower case and without the dot."""
-    lower = name.lower()
-    if lower.endswith(".nii.gz"):
-        return "nii.gz"
-    _, dot, extension = lower.rpartition(".")
-    return extension if dot and (extension in BY_EXTENSION or extension in UNSUPPORTED) else None
+    _, *endings = name.lower().split(".")
+    for extension in (".".join(endings[-2:]), ".".join(endings[-1:])):
+        if extension in BY_EXTENSION or extension in UNSUPPORTED:
+            return extension
+    return None
+
+
+def has_image_name(name: str) -> bool:
+    """Whether a file of this name must be an image, so that any other content is an error."""
+    return extension_of(name) not in (None, *_SHARED_EXTENSIONS)
 
 
 def identify(head: bytes) -> str | None:
@@ -223,7 +243,8 @@ def identify(head: bytes) -> str | None:
             inside = zlib.decompressobj(wbits=31).decompress(head, 400)
         except zlib.error:
             return None
-        return "nii.gz" if _match(inside) == "nii" else None
+        zipped = f"{_match(inside)}.gz"
+        return zipped if zipped in BY_EXTENSION else None
     return _match(head)
 
 

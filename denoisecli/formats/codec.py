@@ -1,6 +1,7 @@
 """The way in and out: imageio, given bytes and a plugin by name, and never a file name."""
 
 import contextlib
+import gzip
 import importlib
 import logging
 from types import ModuleType
@@ -9,7 +10,14 @@ from typing import cast
 from imageio.v3 import imopen
 
 from denoisecli.errors import ImageError
-from denoisecli.formats.catalogue import BY_EXTENSION, HEAD_BYTES, UNSUPPORTED, identify, refusal_of
+from denoisecli.formats.catalogue import (
+    BY_EXTENSION,
+    HEAD_BYTES,
+    UNSUPPORTED,
+    extension_of,
+    identify,
+    refusal_of,
+)
 from denoisecli.formats.directory import Reader
 from denoisecli.formats.document import (
     DEFAULT_MAX_PIXELS,
@@ -29,9 +37,9 @@ for _library in ("imagecodecs", "tifffile", "PIL"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
-def decode(data: Data, max_pixels: int = DEFAULT_MAX_PIXELS) -> Document:
-    """Read a file of any supported format, known by its content."""
-    return _decode(data, PixelBudget(max_pixels))
+def decode(data: Data, max_pixels: int = DEFAULT_MAX_PIXELS, name: str = "") -> Document:
+    """Read a file of any supported format. Its name settles only what its content leaves open."""
+    return _decode(data, PixelBudget(max_pixels), name)
 
 
 def count_pixels(data: Data) -> int:
@@ -45,8 +53,11 @@ def count_pixels(data: Data) -> int:
     return budget.spent
 
 
-def _decode(data: Data, budget: PixelBudget) -> Document:
-    extension = identify(data[:HEAD_BYTES])
+def _decode(data: Data, budget: PixelBudget, file_name: str = "") -> Document:
+    extension, named = identify(data[:HEAD_BYTES]), extension_of(file_name)
+    if extension is None and named in ("mrc", "mrcs") and len(data):
+        # The oldest of these files have no fixed bytes at all.
+        extension = "mrc"
     if extension is None:
         raise ImageError("not an image in a known format" if len(data) else "the file is empty")
     if extension in UNSUPPORTED:
@@ -56,7 +67,10 @@ def _decode(data: Data, budget: PixelBudget) -> Document:
     name = BY_EXTENSION[extension].name
     with _open(data, "r", extension) as file:
         try:
+            file.name = file_name
             return file.read_document(budget)
+        except EOFError:
+            raise ImageError(f"damaged {name} file: it is cut short") from None
         except (ImageError, MemoryError):
             raise
         except Exception as error:
@@ -100,7 +114,9 @@ def encode(document: Document, encoding: Encoding) -> tuple[bytes, list[str]]:
     name = BY_EXTENSION[document.extension].name
     with _open("<bytes>", "w", document.extension) as file:
         try:
-            return file.encode(document, encoding), file.warnings
+            data = file.encode(document, encoding)
+            is_zipped = document.extension.endswith(".gz")
+            return gzip.compress(data, 1, mtime=0) if is_zipped else data, file.warnings
         except (ImageError, MemoryError):
             raise
         except Exception as error:

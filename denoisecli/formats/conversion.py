@@ -37,7 +37,8 @@ class Conversion:
         self.extension = encoding.format or source.extension
         if self.extension == "pnm" and source.extension in ("pbm", "pgm", "ppm"):
             self.extension = source.extension
-        if BY_EXTENSION[self.extension] == BY_EXTENSION[source.extension] != BY_EXTENSION["nii"]:
+        is_zipped_alike = self.extension.endswith(".gz") == source.extension.endswith(".gz")
+        if BY_EXTENSION[self.extension] == BY_EXTENSION[source.extension] and is_zipped_alike:
             self.extension = source.extension
         if self.extension == "pbm" and encoding.depth:
             self.extension = "pgm"
@@ -55,10 +56,10 @@ class Conversion:
 
     def gains_precision(self, page: Page) -> bool:
         """The output can hold values between the source's, so filtering should not round."""
-        if page.samples.dtype.kind == "f" or page.samples.dtype.itemsize > 2:
+        if page.samples.dtype.kind == "f" or page.reduced:
             return False
-        if page.reduced:
-            return False
+        if page.samples.dtype.itemsize > 2:
+            return bool(self.encoding.depth) and self.target.name == "FITS"
         kind = self._sample_type(page)
         if "float32" in (kind, DEPTHS.get(self.encoding.depth or "")):
             return True
@@ -100,8 +101,8 @@ class Conversion:
         """What the page must be rescaled to, if anything."""
         name, target = page.samples.dtype.name, self.target
         if self.encoding.depth:
-            if self.same_format and target.name == "NIfTI":
-                # Its header holds a scale, with which the plugin keeps the values at any depth.
+            if self.same_format and target.name in ("NIfTI", "FITS"):
+                # These hold physical values, which their plugins keep at any depth.
                 return None
             kind = DEPTHS[self.encoding.depth]
             return None if kind == name and page.maximum is None else kind
@@ -168,7 +169,8 @@ def _check_page(page: Page, target: Format) -> None:
     if max(height, width) > target.longest_side:
         raise ImageError(f"{target.name} cannot hold more than {target.longest_side} pixels a side")
     bands = count - (page.alpha is not None)
-    colour = page.colour if _COLOUR_SAMPLES.get(page.colour, bands) == bands else "bands"
+    colour = "grey" if page.colour == "mask" else page.colour
+    colour = colour if _COLOUR_SAMPLES.get(colour, bands) == bands else "bands"
     if colour not in target.colours and not (colour == "grey" and "rgb" in target.colours):
         what = f"{bands} bands" if colour == "bands" else _COLOUR_NAMES.get(colour, colour)
         advice = (
@@ -220,6 +222,8 @@ def _only_pages(document: Document, kept: list[int]) -> Document:
 
 def _fit_page(page: Page, target: Format, lost: list[str]) -> Page:
     page = _fit_alpha(page, target, lost)
+    if page.colour == "mask":
+        page = page._replace(colour="grey")
     held = set(target.metadata)
     if page.colour == "grey" and "grey" not in target.colours:
         order = [0, 0, 0] if page.alpha is None else [0, 0, 0, 1]

@@ -99,6 +99,8 @@ class Place(NamedTuple):
     """Tells apart those at one depth."""
     spacing: tuple[float, float]
     """Between rows and between columns, in the unit of the depth."""
+    marks: tuple[float, ...] = ()
+    """Numbers that may tell one pass through the depths from the next, such as a trigger time."""
 
 
 class Document(NamedTuple):

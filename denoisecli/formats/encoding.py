@@ -42,8 +42,9 @@ def find_conflict(encoding: Encoding, target: Format) -> str | None:
     """Why the options cannot apply to this format, if they cannot."""
     if encoding.quality is not None and not target.lossy:
         return f"--quality has no effect on {target.name}, which is lossless"
-    if target.own_only and (encoding.depth or encoding.strip):
-        flag = "--depth" if encoding.depth else "--strip"
+    is_fixed_depth = encoding.depth and DEPTHS[encoding.depth] not in target.types
+    if target.own_only and (is_fixed_depth or encoding.strip):
+        flag = f"--depth {encoding.depth}" if is_fixed_depth else "--strip"
         return f"{flag} cannot apply to {target.name}" + "; write TIFF" * target.converts
     if encoding.depth and (DEPTHS[encoding.depth] not in target.types or target.name == "PBM"):
         return f"{target.name} cannot hold --depth {encoding.depth}"

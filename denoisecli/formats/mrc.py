@@ -18,29 +18,39 @@ from denoisecli.formats.document import (
     Stack,
 )
 from denoisecli.formats.encoding import Encoding
+from denoisecli.formats.gzipped import LONGEST_EXTRA, is_zipped, read_exactly, read_rest, unzipped
 from denoisecli.formats.plugin import Plugin
 
 _REAL_MODES = (0, 1, 2, 6, 12)
+_STACK_NAMES = (".mrcs", ".st", ".ali")
+"""Particles and tilt series. Many programs leave space group 1, which means a volume, in these."""
 _IMOD_STAMP = b"IMOD"
 _ANGSTROMS_PER_MICROMETRE = 1e4
 
 
 class MrcPlugin(Plugin):
     def decode(self, data: Data, budget: PixelBudget) -> Document:
-        header = _header(data)
+        file = unzipped(data)
+        header = _header(first := read_exactly(file, HEADER_DTYPE.itemsize))
         if header.mode not in _REAL_MODES:
             raise ImageError(f"MRC mode {header.mode} is not supported; only real samples are")
         shape = [int(length) for length in (header.nz, header.ny, header.nx)]
         budget.spend(math.prod(shape) * (min(shape) > 0))
-        kind, start = _sample_type(header, data), header.nbytes + int(header.nsymbt)
-        if not header.nbytes <= start <= len(data) - math.prod(shape) * kind.itemsize:
+        kind, start = _sample_type(header, first), header.nbytes + int(header.nsymbt)
+        end, extension = start + math.prod(shape) * kind.itemsize, "mrc"
+        if is_zipped(data) and 0 <= header.nsymbt <= LONGEST_EXTRA:
+            data = b"".join([first, read_exactly(file, end - len(first)), read_rest(file)])
+            extension = "mrc.gz"
+        if header.nsymbt < 0 or end > len(data):
             raise DamageError("it is cut short")
         samples = np.frombuffer(data, kind, math.prod(shape), start).reshape(shape)
         metadata = Metadata(private=("the MRC header",))
         pages = [page._replace(metadata=metadata) for page in split_pages(samples, False)]
-        is_volume = header.ispg != 0 and len(pages) > 1
+        is_stack = self.name.lower().removesuffix(".gz").endswith(_STACK_NAMES)
+        # MRC2014 gives a stack of images space group 0, and one section to its cell.
+        is_volume = header.ispg != 0 and header.mz != 1 and len(pages) > 1 and not is_stack
         stack = _stack(header, len(pages))
-        return Document(pages, "mrc", lambda: stack, 3 if is_volume else 2, native=data)
+        return Document(pages, extension, lambda: stack, 3 if is_volume else 2, native=data)
 
     def encode(self, document: Document, encoding: Encoding) -> bytes:
         data = document.native
@@ -58,8 +68,6 @@ PLUGIN = MrcPlugin
 
 def _header(data: Data) -> Any:
     """mrcfile's own reader would take whatever memory a false length asks for."""
-    if len(data) < HEADER_DTYPE.itemsize:
-        raise DamageError("it is cut short")
     kinds = (HEADER_DTYPE.newbyteorder(order) for order in "<>")
     little, big = (np.frombuffer(data, kind, 1).reshape(()).view(np.recarray) for kind in kinds)
     return little if 0 <= little.mode < 1 << 16 and little.mapc < 1 << 16 else big

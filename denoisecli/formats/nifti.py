@@ -3,7 +3,6 @@
 Pages are slices across the third axis, and hold real values: the header's scale is applied.
 """
 
-import gzip
 import math
 from typing import Any, NamedTuple
 
@@ -13,7 +12,6 @@ from nibabel.nifti2 import Nifti2Header
 
 from denoisecli.errors import ImageError
 from denoisecli.formats.arrays import join_pages, require_one_array, series_of, split_pages
-from denoisecli.formats.catalogue import GZIP_SIGNATURE
 from denoisecli.formats.depth import Scale, finite_range, rescale, type_scale
 from denoisecli.formats.document import (
     DamageError,
@@ -22,9 +20,9 @@ from denoisecli.formats.document import (
     Metadata,
     PixelBudget,
     Stack,
-    as_file,
 )
 from denoisecli.formats.encoding import DEPTHS, Encoding
+from denoisecli.formats.gzipped import is_zipped, read_exactly, read_rest, unzipped
 from denoisecli.formats.plugin import Plugin
 from denoisecli.image.scene import Pixels
 
@@ -46,12 +44,7 @@ class _Stored(NamedTuple):
 
 class NiftiPlugin(Plugin):
     def decode(self, data: Data, budget: PixelBudget) -> Document:
-        plain = as_file(data)
-        zipped = data[: len(GZIP_SIGNATURE)] == GZIP_SIGNATURE
-        try:
-            stored, voxels = _read(gzip.GzipFile(fileobj=plain) if zipped else plain, budget)
-        except EOFError:
-            raise DamageError("it is cut short") from None
+        stored, voxels = _read(unzipped(data), budget)
         header, is_colour = stored.header, bool(voxels.dtype.names)
         if is_colour:
             voxels = voxels.view(np.uint8).reshape(*voxels.shape, -1)
@@ -62,7 +55,7 @@ class NiftiPlugin(Plugin):
         pages = [page._replace(metadata=metadata) for page in split_pages(voxels, is_colour)]
         return Document(
             pages,
-            "nii.gz" if zipped else "nii",
+            "nii.gz" if is_zipped(data) else "nii",
             stack=lambda: _stack(header, len(pages)),
             dimensions=3,
             scan=True,
@@ -85,8 +78,7 @@ class NiftiPlugin(Plugin):
         if encoding.strip:
             stored = _stripped(stored)
         parts = [stored.header.binaryblock, stored.extensions, voxels.data, stored.trailer]
-        file = b"".join(parts)
-        return gzip.compress(file, 1, mtime=0) if document.extension == "nii.gz" else file
+        return b"".join(parts)
 
     def _at_depth(self, source: Any, document: Document, depth: str) -> Any:
         """A header whose type is the one asked for, and whose scale keeps the real values."""
@@ -109,31 +101,20 @@ class NiftiPlugin(Plugin):
 PLUGIN = NiftiPlugin
 
 
-def _take(file: Any, count: int) -> bytes:
-    block: bytes = file.read(count)
-    if len(block) < count:
-        raise EOFError
-    return block
-
-
 def _read(file: Any, budget: PixelBudget) -> tuple[_Stored, Pixels]:
     """The voxels come with their axes reversed, so that they lie in C order."""
-    start = _take(file, 8)
+    start = read_exactly(file, 8)
     kind: Any = Nifti2Header if start[4:7] == b"n+2" else Nifti1Header
     order = "<" if int.from_bytes(start[:4], "little") == kind.sizeof_hdr else ">"
-    header = kind(start + _take(file, kind.sizeof_hdr - 8), order, check=False)
+    header = kind(start + read_exactly(file, kind.sizeof_hdr - 8), order, check=False)
     shape, sample = _shape(header), _sample_type(header)
     budget.spend(math.prod(shape))
     offset = float(header["vox_offset"]) or kind.sizeof_hdr + len(_NO_EXTENSIONS)
     if not kind.sizeof_hdr <= offset <= _LONGEST_PREFIX:
         raise DamageError(f"its voxels start at {offset:g}")
-    extensions = _take(file, int(offset) - kind.sizeof_hdr)
-    voxels = np.frombuffer(_take(file, math.prod(shape) * sample.itemsize), sample)
-    # Reading to the end also makes gzip check its sum.
-    trailer = file.read(_LONGEST_PREFIX)
-    if file.read(1):
-        raise DamageError("more data follows its voxels")
-    return _Stored(header, extensions, trailer), voxels.reshape(shape[::-1])
+    extensions = read_exactly(file, int(offset) - kind.sizeof_hdr)
+    voxels = np.frombuffer(read_exactly(file, math.prod(shape) * sample.itemsize), sample)
+    return _Stored(header, extensions, read_rest(file)), voxels.reshape(shape[::-1])
 
 
 def _shape(header: Any) -> tuple[int, ...]:

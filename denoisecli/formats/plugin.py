@@ -15,6 +15,8 @@ class Plugin(PluginV3):
     def __init__(self, request: Any) -> None:
         super().__init__(request)
         self.warnings: list[str] = []
+        self.name = ""
+        """The name of the file that is being read, if it has one."""
 
     def __enter__(self) -> Self:
         return self

@@ -47,6 +47,16 @@ def codestream_size(block: bytes) -> tuple[int, int]:
     return bottom - top, right - left
 
 
+def is_reversible(block: bytes) -> bool:
+    """Whether a JPEG 2000 picture has the wavelet that can be lossless."""
+    position = block.find(b"\xff\x4f\xff\x51") + 2
+    while (marker := block[position : position + 2]).startswith(b"\xff"):
+        if marker == b"\xff\x52":
+            return block[position + 13 : position + 14] == b"\1"
+        position += 2 + int.from_bytes(block[position + 2 : position + 4])
+    return False
+
+
 def per_metre(per_inch: float) -> int:
     return min(round(per_inch / 0.0254), 2**31 - 1)
 

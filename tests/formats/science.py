@@ -71,7 +71,8 @@ def dng_file(samples, *tags, **options):
         (50714, 3, 1, 256),
         (50717, 3, 1, 16000),
     ]
-    return write_tiff(samples, photometric="cfa", extratags=[*own, *tags], metadata=None, **options)
+    tags = list({tag[0]: tag for tag in (*own, *tags)}.values())
+    return write_tiff(samples, photometric="cfa", extratags=tags, metadata=None, **options)
 
 
 def heic_file(samples):

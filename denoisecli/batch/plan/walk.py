@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from denoisecli.batch.write.atomic import TEMPORARY_PREFIX
-from denoisecli.formats import HEAD_BYTES, extension_of, identify, is_store
+from denoisecli.formats import HEAD_BYTES, identify, is_store
+from denoisecli.formats.catalogue import has_image_name
 
 # macOS leaves a "._" file of attributes beside each file on a foreign disk. DICOMDIR is an index.
 _NEVER_IMAGES = (TEMPORARY_PREFIX, "._", "DICOMDIR")
@@ -79,7 +80,7 @@ def _is_image(entry: os.DirEntry[str]) -> bool:
     if entry.name.startswith(_NEVER_IMAGES):
         return False
     is_file = os.path.isfile(entry) if entry.is_symlink() else entry.is_file()
-    if extension_of(entry.name) is not None:
+    if has_image_name(entry.name):
         return is_file or not os.path.exists(entry)
     if not is_file:
         return False

@@ -14,7 +14,6 @@ from denoisecli.errors import ImageError
 from denoisecli.formats.arrays import split_pages
 from denoisecli.formats.depth import Scale, rescale
 from denoisecli.formats.document import (
-    DamageError,
     Data,
     Document,
     Metadata,
@@ -24,13 +23,12 @@ from denoisecli.formats.document import (
     as_file,
 )
 from denoisecli.formats.encoding import Encoding
+from denoisecli.formats.fits.pictures import find_pictures, guess_pictures, holds_flags, is_image
+from denoisecli.formats.fits.structure import checked
+from denoisecli.formats.gzipped import is_zipped
 from denoisecli.formats.plugin import Plugin
 from denoisecli.image.scene import Pixels
 
-_NOT_PICTURES = re.compile(
-    r"(^|[^A-Z])(ERR(OR)?|UNCERT\w*|I?VAR(IANCE)?|STAT|SIGMA|RMS|DQ|QUAL(ITY)?|MASK|BPM|FLAGS?|WHT|"
-    r"WEIGHTS?|CTX|CON|SAMP|TIME|EXP(MAP|OSURE)?|AREA|WAVE(LENGTH)?|WCSDVARR|D2IMARR|SEG\w*)($|[^A-Z])"
-)
 _SUMS = ("CHECKSUM", "DATASUM", "ZHECKSUM", "ZDATASUM")
 _STORED = Scale(0, 1)
 _GZIP_TIME = np.arange(4, 8)
@@ -41,31 +39,52 @@ warnings.filterwarnings("ignore", category=AstropyWarning)
 
 class FitsPlugin(Plugin):
     def decode(self, data: Data, budget: PixelBudget) -> Document:
-        pictures = [unit for unit in _open(data) if _is_picture(unit)]
-        budget.spend(sum(math.prod(unit.shape) // _channels(unit) for unit in pictures) or 1)
-        _require_whole(data)
-        if not pictures:
+        extension, data = "fits.gz" if is_zipped(data) else "fits", checked(data, budget)
+        units = list(_open(data))
+        images = [number for number, unit in enumerate(units) if is_image(unit)]
+        if not images:
             raise ImageError("it holds no picture")
+        certain = find_pictures(units)
+        pictures = certain or guess_pictures(units)
+        # A file with no picture is still read, so that it can be copied or converted.
+        read = pictures or images[:1]
+        budget.spend(sum(math.prod(units[at].shape) // _channels(units[at]) for at in read))
+        if pictures and not certain and holds_flags(units[pictures[0]]):
+            pictures = []
         pages: list[Page] = []
         volumes: list[list[int]] = []
-        for unit in pictures:
+        for unit in (units[at] for at in read):
             own = _pages(unit)
             depth = unit.shape[-3] if len(own) > 1 else 1
             volumes += (len(pages) + np.arange(len(own))).reshape(-1, depth).tolist()
-            pages += own
-        return Document(pages, "fits", stack=lambda: Stack(volumes), native=data)
+            pages += own if pictures else [page._replace(colour="mask") for page in own]
+        labels = {at: f"{units[at].name or 'extension'}[{at}]" for at in images}
+        return Document(
+            pages,
+            extension,
+            stack=lambda: Stack(volumes),
+            native=(data, pictures),
+            filtered=tuple(labels.pop(at) for at in pictures),
+            copied=tuple(labels.values()),
+        )
 
     def encode(self, document: Document, encoding: Encoding) -> bytes:
-        units, pages, changed = _open(document.native), iter(document.pages), []
-        for number, unit in enumerate(units):
-            count = math.prod(unit.shape[:-2]) // _channels(unit) if _is_picture(unit) else 0
-            own = [next(pages) for _ in range(count)]
-            if not all(page.unchanged for page in own):
-                _store(unit, own, "; ".join(filter(None, [document.history, document.record])))
+        source, pictures = document.native
+        units, pages, changed = _open(source), iter(document.pages), []
+        for number in pictures:
+            unit = units[number]
+            own = [next(pages) for _ in range(math.prod(unit.shape[:-2]) // _channels(unit))]
+            if encoding.depth or not all(page.unchanged for page in own):
+                _store(unit, own, as_float=bool(encoding.depth))
+                unit.header.add_history(
+                    "; ".join(filter(None, [document.history, document.record]))
+                )
                 changed.append(number)
+        if not changed:
+            return bytes(source)
         # Again with compressed pictures as the tables that hold them, which is what the sums cover.
         written = _undated(_written(units), changed)
-        before, after = (_open(x, as_tables=True) for x in (document.native, written))
+        before, after = (_open(x, as_tables=True) for x in (source, written))
         for number in changed:
             for key in _SUMS:
                 after[number].header.remove(key, ignore_missing=True)
@@ -105,18 +124,6 @@ def _undated(data: bytes, numbers: list[int]) -> bytes:
     return edited.tobytes()
 
 
-def _require_whole(data: Data) -> None:
-    last = _open(data, as_tables=True)[-1]
-    start, span = (last.fileinfo()[key] for key in ("datLoc", "datSpan"))
-    if start + last.size > len(data) or data[start + span : start + span + 1] == b"X":
-        raise DamageError("it is cut short")
-
-
-def _is_picture(unit: Any) -> bool:
-    is_image = unit.is_image and len(unit.shape) >= 2 and min(unit.shape) > 0
-    return bool(is_image and not _NOT_PICTURES.search(unit.name.upper()))
-
-
 def _channels(unit: Any) -> int:
     is_colour = unit.shape[:-2] == (3,) and unit.header.get("CTYPE3", "RGB") == "RGB"
     return 3 if is_colour else 1
@@ -127,13 +134,19 @@ def _scale(unit: Any) -> Scale:
     return Scale(zero, zero + unit.header.get("BSCALE", 1))
 
 
-def _real_type(unit: Any) -> str:
-    """Unsigned integers are stored with half their range taken off."""
-    kind, scale = unit.data.dtype, _scale(unit)
-    half = 2 ** (8 * kind.itemsize - 1)
-    if scale == (half, half + 1) and kind.kind == "i" and kind.itemsize < 8:
-        return f"u{kind.name}"
-    return str(kind.name) if scale == _STORED else "float64"
+def _offset_type(unit: Any) -> str | None:
+    """FITS has no unsigned words or signed bytes: it stores them with half their range moved."""
+    kind, header = unit.data.dtype, unit.header
+    half = 2 ** (8 * kind.itemsize - 1) * (1 if kind.kind == "i" else -1)
+    if kind.kind == "f" or (header.get("BZERO"), header.get("BSCALE", 1)) != (half, 1):
+        return None
+    return f"u{kind.name}" if kind.kind == "i" else "int8"
+
+
+def _flipped(values: Pixels, kind: str) -> Pixels:
+    """Moves integers by half their range, exactly."""
+    bits = values.astype(f"u{values.itemsize}")
+    return np.asarray(bits ^ (1 << (8 * values.itemsize - 1))).view(kind)
 
 
 def _visible(unit: Any) -> Pixels | None:
@@ -143,8 +156,10 @@ def _visible(unit: Any) -> Pixels | None:
 
 def _pages(unit: Any) -> list[Page]:
     values, visible, colour = unit.data, _visible(unit), _channels(unit) == 3
-    if _scale(unit) != _STORED:
-        values = rescale(values, _STORED, _scale(unit), _real_type(unit))[0]
+    if kind := _offset_type(unit):
+        values = _flipped(values, kind)
+    elif _scale(unit) != _STORED:
+        values = rescale(values, _STORED, _scale(unit), "float64")[0]
     pages = split_pages(np.moveaxis(values, 0, -1) if colour else values, colour)
     if visible is not None:
         planes = (np.asarray(visible.all(0)) if colour else visible).reshape(-1, *values.shape[-2:])
@@ -154,21 +169,29 @@ def _pages(unit: Any) -> list[Page]:
     return [page._replace(mosaic=mosaic, metadata=metadata) for page in pages]
 
 
-def _store(unit: Any, pages: list[Page], history: str) -> None:
-    old, header = unit.data, unit.header
+def _store(unit: Any, pages: list[Page], as_float: bool) -> None:
+    old, header, visible = unit.data, unit.header, _visible(unit)
     real = np.moveaxis(np.array([page.samples for page in pages]), -1, 1).reshape(old.shape)
-    new = (
-        real if _scale(unit) == _STORED else rescale(real, _scale(unit), _STORED, old.dtype.name)[0]
-    )
-    if (visible := _visible(unit)) is not None:
-        new, real = np.where(visible & (new != header["BLANK"]), new, old), real[visible]
-    for key, extreme in (("DATAMIN", np.nanmin), ("DATAMAX", np.nanmax)):
-        if key in header:
-            header[key] = extreme(real[np.isfinite(real)]).item()
-    old[...] = new
+    if as_float:
+        real = real.astype(np.float32)
+        for key in ("BSCALE", "BZERO", "BLANK"):
+            header.remove(key, ignore_missing=True, remove_all=True)
+        unit.data = real if visible is None else np.where(visible, real, np.float32("nan"))
+    else:
+        new = real
+        if _offset_type(unit):
+            new = _flipped(real, old.dtype.name)
+        elif _scale(unit) != _STORED:
+            new = rescale(real, _scale(unit), _STORED, old.dtype.name)[0]
+        old[...] = (
+            new if visible is None else np.where(visible & (new != header["BLANK"]), new, old)
+        )
     if isinstance(unit, fits.CompImageHDU):
-        unit.data = old
-        if old.dtype.kind == "f" or unit.compression_type == "HCOMPRESS_1":
+        unit.data = unit.data
+        if unit.data.dtype.kind == "f" or unit.compression_type == "HCOMPRESS_1":
             # Otherwise the values would be quantised afresh.
             unit.compression_type, unit.quantize_level = "GZIP_2", 0
-    header.add_history(history)
+    known = real[np.isfinite(real) & (True if visible is None else visible)]
+    for key, extreme in (("DATAMIN", np.min), ("DATAMAX", np.max)):
+        if key in unit.header and known.size:
+            unit.header[key] = extreme(known).item()

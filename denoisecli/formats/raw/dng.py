@@ -21,7 +21,6 @@ from denoisecli.formats.directory import (
     Directory,
     Reader,
     Tag,
-    Tags,
     Writer,
     make_tag,
 )
@@ -33,10 +32,10 @@ from denoisecli.formats.document import (
     Page,
     PixelBudget,
     as_file,
-    plain_page,
 )
 from denoisecli.formats.encoding import Encoding
 from denoisecli.formats.plugin import Plugin
+from denoisecli.formats.raw.levels import TABLE, WHITE, dead_pixels, find_correction, mean_black
 from denoisecli.formats.samples import pack_bits
 from denoisecli.formats.tiff import tags
 from denoisecli.formats.tiff.plugin import append_segment
@@ -44,14 +43,7 @@ from denoisecli.formats.tiff.reading import cost_of, walk
 from denoisecli.formats.tiff.samples import decode_samples
 from denoisecli.image.scene import Pixels
 
-_COMPRESSION, _PREDICTOR, _PATTERN_SIZE, _TABLE, _BLACK, _WHITE = (
-    259,
-    317,
-    33421,
-    50712,
-    50714,
-    50717,
-)
+_COMPRESSION, _PREDICTOR, _PATTERN_SIZE, _EXTRA_PROFILES = 259, 317, 33421, 50933
 _ACTIVE_AREA, _UNIQUE_ID, _NOISE_REDUCTION, _NOISE_PROFILE = 50829, 50781, 50935, 51041
 _INTERLEAVING, _DIGESTS = (50975, 52547), (50972, 51111)
 _SEGMENTS = (
@@ -60,6 +52,8 @@ _SEGMENTS = (
     (513, 514),
 )
 _LOSSY_QUALITY = 98
+_RENDERINGS = (1, 16, 0x10001)
+"""The subfile types of previews, and of the demosaiced copy that Adobe's Enhance makes."""
 
 
 class _Stored(NamedTuple):
@@ -84,7 +78,7 @@ class DngPlugin(Plugin):
         stored = _Stored(data, raw, source, decode_samples(source, data))
         metadata = tags.read_metadata(directories[0], file.byteorder)
         private = ("the camera's colour and calibration data, without which it is undeveloped",)
-        page = _page(stored, {**directories[0].tags, **raw.tags})
+        page = _page(stored, Directory({**directories[0].tags, **raw.tags}))
         page = page._replace(metadata=metadata._replace(icc=None, private=private))
         return Document([page], "dng", native=stored)
 
@@ -106,8 +100,12 @@ class DngPlugin(Plugin):
                 own.pop(_PREDICTOR, None)
                 own[_COMPRESSION] = make_tag(SHORT, [coding])
                 own[_NOISE_REDUCTION] = make_tag(RATIONAL, [1, 1])
-            elif directory.number(tags.SUBFILE_TYPE) == 1:
+            elif directory.number(tags.SUBFILE_TYPE) in _RENDERINGS:
                 self.warnings.append("its previews are copied, and still show the noise")
+            if _EXTRA_PROFILES in own:
+                profiles = (_profile(stored.data, int(x)) for x in own[_EXTRA_PROFILES].numbers())
+                places = [append_segment(file, memoryview(part), note) for part in profiles]
+                own[_EXTRA_PROFILES] = make_tag(LONG, places)
             if _UNIQUE_ID in own:
                 own[_UNIQUE_ID] = Tag(BYTE, hashlib.sha256(samples.data).digest()[:16])
             if own.pop(tags.SIGNATURE, None):
@@ -149,43 +147,59 @@ def _active(stored: _Stored) -> tuple[slice, slice]:
 
 
 def _table(stored: _Stored) -> Pixels | None:
-    tag = stored.raw.tags.get(_TABLE)
+    tag = stored.raw.tags.get(TABLE)
     return np.array(tag.numbers(), np.uint16) if tag else None
 
 
-def _page(stored: _Stored, found: Tags) -> Page:
-    """Linear values of the active area. Saturated pixels stay saturated."""
-    samples, table, bits = (
-        stored.samples[_active(stored)],
-        _table(stored),
-        stored.source.bitspersample,
-    )
+def _page(stored: _Stored, found: Directory) -> Page:
+    """Linear values of the active area. Saturated and dead pixels stay as they are."""
+    active, table, bits = _active(stored), _table(stored), stored.source.bitspersample
+    samples, is_mosaic = stored.samples[active], stored.source.photometric == PHOTOMETRIC.CFA
     if not samples.size:
         raise DamageError("its active area is empty")
     samples = samples if table is None else table.take(samples, mode="clip")
-    black = float(np.mean(found[_BLACK].numbers())) if _BLACK in found else 0.0
-    white, line = stored.raw.number(_WHITE, 2**bits - 1), None
-    if _NOISE_PROFILE in found and not Directory(found).number(_NOISE_REDUCTION):
-        slope, floor = np.reshape(found[_NOISE_PROFILE].numbers(), (-1, 2)).mean(0).tolist()
+    black, white, line = mean_black(found), stored.raw.number(WHITE, 2**bits - 1), None
+    if _NOISE_PROFILE in found.tags and not found.number(_NOISE_REDUCTION):
+        slope, floor = np.reshape(found.tags[_NOISE_PROFILE].numbers(), (-1, 2)).mean(0).tolist()
         gain = slope * (white - black)
         line = (gain, floor * (white - black) ** 2 - gain * black) if gain > 0 else None
-    page = plain_page(samples, noise_line=line, visible=(samples < white).all(-1))
-    return page._replace(
-        colour="rgb" if samples.shape[-1] == 3 else "grey" if samples.shape[-1] == 1 else "bands",
-        alpha=None,
-        maximum=2**bits - 1 if table is None and bits % 8 else None,
-        mosaic=stored.source.photometric == PHOTOMETRIC.CFA,
+    visible = (samples < white).all(-1) & ~dead_pixels(found, stored.samples)[active]
+    correction = find_correction(found, stored.samples.shape, active, white, 1 + is_mosaic)
+    return Page(
+        samples * correction.gain + correction.offset if correction else samples,
+        {1: "grey", 3: "rgb"}.get(samples.shape[-1], "bands"),
+        maximum=2**bits - 1 if table is None and bits % 8 and not correction else None,
+        visible=visible,
+        mosaic=is_mosaic,
+        noise_line=line,
+        native=(found, correction),
     )
 
 
 def _new_samples(stored: _Stored, page: Page) -> Pixels:
-    samples, values = stored.samples.copy(), page.samples
-    if (table := _table(stored)) is not None:
-        old = samples[_active(stored)]
+    samples, values, table = stored.samples.copy(), page.samples, _table(stored)
+    old = stored.samples[_active(stored)]
+    found, correction = page.native
+    if correction:
+        largest = 2**stored.source.bitspersample - 1 if table is None else table.max()
+        values = np.rint((values - correction.offset) / correction.gain).clip(0, largest)
+    if table is not None:
         nearest = np.searchsorted((table[1:] + table[:-1].astype(float)) / 2, values)
         values = np.where(table.take(old, mode="clip") == values, old, nearest)
     samples[_active(stored)] = values
+    # No live pixel may take the value that marks a dead one.
+    is_dead = dead_pixels(found, samples)
+    samples[is_dead] = stored.samples[is_dead]
     return samples
+
+
+def _profile(data: Data, start: int) -> bytes:
+    """An extra camera profile is a small TIFF of its own, under another magic number."""
+    order = data[start : start + 2]
+    block = order + (b"*\0" if order == b"II" else b"\0*") + data[start + 4 :]
+    directory = next(Reader(block).chain())
+    ends = (tag.offset + len(tag.value) for tag in directory.tags.values())
+    return data[start : start + max(directory.offset + 2 + 12 * len(directory.tags) + 4, *ends)]
 
 
 def _copied(data: Data, offsets: Tag, sizes: Tag) -> list[bytes]:

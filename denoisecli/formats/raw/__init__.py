@@ -1,0 +1,1 @@
+"""DNG, and the raw files of camera makers."""
