@@ -9,10 +9,15 @@ import pytest
 NETPBM = ("pamtopng", "pamtopnm", "pngtopnm", "pnmtoplainpnm", "pnmtopng")
 # The arguments that make each program say what it is, and what it must then say.
 SIGNATURES = {
+    "avifdec": (["--version"], b"libyuv"),
+    "avifenc": (["--version"], b"libyuv"),
     "bash": (["--version"], b"GNU bash"),
+    "cjxl": (["--version"], b"cjxl"),
     "convert": (["-version"], b"Version: ImageMagick"),
+    "darktable-cli": (["--version"], b"darktable"),
     "dcm2pnm": (["--version"], b"dcmtk"),
     "dcmdump": (["--version"], b"dcmtk"),
+    "djxl": (["--version"], b"djxl"),
     "exiftool": (["-ver", "-v"], b"ExifTool version"),
     "ffmpeg": (["-version"], b"ffmpeg version"),
     "fitsverify": (["-h"], b"fitsverify"),

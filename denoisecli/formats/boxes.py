@@ -32,13 +32,20 @@ class Cursor:
         return self.take(len(self._data) - self.position)
 
 
-def read_boxes(data: Data, start: int = 0) -> Iterator[Box]:
-    cursor = Cursor(data, start)
-    while cursor.position < len(data):
+def find_boxes(data: Data, start: int = 0) -> Iterator[tuple[bytes, slice]]:
+    """The name of each, and where its body lies."""
+    while start < len(data):
+        cursor = Cursor(data, start)
         length, kind = cursor.number(4), cursor.take(4)
         # A length of 1 means that a longer field follows, and 0 that the box is the last.
-        size = cursor.number(8) - 2 * _HEAD if length == 1 else length - _HEAD
-        yield Box(kind, cursor.take(size) if length else cursor.rest())
+        start += cursor.number(8) if length == 1 else length or len(data) - start
+        if not cursor.position <= start <= len(data):
+            raise DamageError("it is cut short")
+        yield kind, slice(cursor.position, start)
+
+
+def read_boxes(data: Data, start: int = 0) -> Iterator[Box]:
+    return (Box(kind, data[place]) for kind, place in find_boxes(data, start))
 
 
 def pack_boxes(boxes: Iterable[tuple[bytes, bytes]]) -> bytes:

@@ -3,6 +3,7 @@
 import os
 import re
 import zlib
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 HEAD_BYTES = 4096
@@ -45,6 +46,11 @@ class Format(NamedTuple):
     """The package that it needs, if that is optional."""
     extra: str = "science"
     """What installs that package."""
+    depths: Collection[int] = ()
+    """The numbers of bits, other than 8 and 16, that it holds without scaling."""
+    animates: bool = False
+    becomes: str | None = None
+    """For a format that is only read, the extension under which it is written unless told."""
 
 
 def _netpbm(name: str, extension: str, colours: tuple[str, ...], alpha: bool = False) -> Format:
@@ -57,8 +63,27 @@ def _own(name: str, extensions: str, module: str, library: str | None = None) ->
     return Format(name, tuple(extensions.split()), module, (), own_only=True, library=library)
 
 
+_JPEG_2000 = Format(
+    "JPEG 2000",
+    ("jp2", "jpf", "jpx"),
+    "jpeg2000",
+    types=(*_WHOLE, "int8", "int16"),
+    alpha=True,
+    lossy=True,
+    depths=range(1, 16),
+)
+_RAW = "raw cr2 cr3 crw nef nrw arw sr2 orf rw2 rwl raf pef srw x3f mrw kdc 3fr iiq erf mef mos dcr"
+
 FORMATS = (
-    Format("PNG", ("png", "apng"), "png.plugin", alpha=True, metadata=_PHOTO, bilevel=True),
+    Format(
+        "PNG",
+        ("png", "apng"),
+        "png.plugin",
+        alpha=True,
+        metadata=(*_PHOTO, "cicp"),
+        bilevel=True,
+        animates=True,
+    ),
     Format(
         "JPEG",
         ("jpg", "jpeg", "jpe", "jfif", "mpo"),
@@ -91,7 +116,33 @@ FORMATS = (
         metadata=("icc", "exif", "xmp"),
         lossy=True,
         longest_side=16383,
+        animates=True,
     ),
+    Format(
+        "JPEG XL",
+        ("jxl",),
+        "jpegxl.plugin",
+        types=(*_WHOLE, "float16", "float32"),
+        alpha=True,
+        metadata=("icc", "exif", "xmp", "cicp"),
+        lossy=True,
+        depths=range(1, 16),
+        animates=True,
+    ),
+    Format(
+        "AVIF",
+        ("avif",),
+        "heif.avif",
+        alpha=True,
+        metadata=("icc", "exif", "xmp", "cicp"),
+        lossy=True,
+        longest_side=16384,
+        depths=(10, 12),
+    ),
+    _JPEG_2000._replace(metadata=("icc", "exif", "xmp", "resolution")),
+    _JPEG_2000._replace(name="JPEG 2000 codestream", extensions=("j2k", "j2c", "jpc")),
+    Format("GIF", ("gif",), "gif", becomes="png"),
+    Format("Radiance HDR", ("hdr", "rgbe"), "radiance", becomes="tif"),
     Format(
         "BMP",
         ("bmp",),
@@ -133,32 +184,24 @@ FORMATS = (
     _own("MRC", "mrc mrcs map mrc.gz mrcs.gz map.gz", "mrc", "mrcfile"),
     _own("OpenEXR", "exr", "exr.plugin", "OpenEXR"),
     _own("DNG", "dng", "raw.dng"),
+    _own("camera raw", _RAW, "raw.makers", "rawpy")._replace(extra="raw", becomes="dng"),
     _own("Y4M", "y4m", "y4m")._replace(converts=False),
     _own("OME-Zarr", "zarr", "ome_zarr.levels", "zarr")._replace(converts=False),
     _own("HEIC", "heic heif hif", "heif.heic", "pillow-heif")._replace(lossy=True, extra="heic"),
 )
 BY_EXTENSION = {extension: entry for entry in FORMATS for extension in entry.extensions}
 
-_RAW = "cr2 cr3 crw nef nrw arw sr2 orf rw2 raf pef srw x3f mrw"
-UNSUPPORTED = {
-    "avif": "AVIF",
-    "gif": "GIF",
-    "jxl": "JPEG XL",
-    "jp2": "JPEG 2000",
-    "j2k": "JPEG 2000",
-    "psd": "Photoshop",
-    **dict.fromkeys(_RAW.split(), "camera raw"),
-}
+UNSUPPORTED = {"psd": "Photoshop"}
 """Images that are refused by name, rather than passed over as if they were something else."""
+UNREAD = {x.lower(): x for x in ("ND2", "CZI", "LIF", "DM3", "DM4", "XISF", "PDF")}
+"""These often lie beside their own exports, so in a folder they are passed over, with a warning."""
 _CONVERTERS = {
-    "AVIF": "avifdec FILE out.png",
-    "GIF": "ffmpeg -i FILE -plays 0 out.apng",
-    "JPEG XL": "djxl FILE out.png",
-    "JPEG 2000": "opj_decompress -i FILE -o out.tif",
+    **dict.fromkeys(UNREAD.values(), "bfconvert FILE out.ome.tif"),
+    "XISF": "Siril or PixInsight, to FITS",
+    "PDF": "pdfimages -all FILE out",
     "Photoshop": "magick 'FILE[0]' out.tif",
-    "camera raw": "dnglab convert FILE out.dng",
 }
-_SHARED_EXTENSIONS = ("map", "map.gz", "hdr", "raw")
+_SHARED_EXTENSIONS = ("map", "map.gz", "hdr", "raw", "erf", "mef", "mos", "dcr")
 """Files that are not images have these too."""
 _STORE_MARKS = (".zgroup", ".zarray", "zarr.json")
 
@@ -179,6 +222,7 @@ _SIGNATURES = (
     ("ppm", rb"P[36](%s)" % _NETPBM_SIZE),
     ("pgm", rb"P[25](%s)" % _NETPBM_SIZE),
     ("cr2", rb"II\*\x00....CR\x02"),
+    ("iiq", rb"II\*\x00....IIII.waR"),
     ("tif", rb"II[*+]\x00|MM\x00[*+]"),
     ("pbm", rb"P[14](%s)" % _NETPBM_SIZE),
     ("pnm", rb"\xef\xbb\xbfP[123](%s)|\xff\xfeP\0[123]\0(\s\0)+[#\d]" % _NETPBM_SIZE),
@@ -189,7 +233,7 @@ _SIGNATURES = (
     ("npy", rb"\x93NUMPY"),
     ("nii", rb"(\x5c\x01\x00\x00|\x00\x00\x01\x5c).{340}n\+1\x00"),
     ("nii", rb"(\x1c\x02\x00\x00|\x00\x00\x02\x1c)n\+2\x00"),
-    ("avif", rb"....ftyp(avi[fs]|mif1.{4,20}avif)"),
+    ("avif", rb"....ftyp(avi[fs]|m[is]f1.{4,20}avif)"),
     ("heic", rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)"),
     ("cr3", rb"....ftypcrx "),
     ("crw", rb"II....HEAPCCDR"),
@@ -200,7 +244,9 @@ _SIGNATURES = (
     ("mrw", rb"\x00MRM"),
     ("gif", rb"GIF8[79]a"),
     ("jxl", rb"\xff\x0a|\x00\x00\x00\x0cJXL "),
-    ("jp2", rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51"),
+    ("jp2", rb"\x00\x00\x00\x0cjP  "),
+    ("j2k", rb"\xff\x4f\xff\x51"),
+    ("hdr", rb"#\?(RADIANCE|RGBE)"),
     ("exr", rb"\x76\x2f\x31\x01"),
     ("psd", rb"8BPS\x00"),
     ("fits", rb"SIMPLE  = "),
@@ -213,8 +259,19 @@ _SIGNATURES = (
 
 
 def refusal_of(name: str) -> str:
-    """For the name of a format in `UNSUPPORTED`."""
+    """For the name of a format in `UNSUPPORTED` or `UNREAD`."""
     return f"{name} is not supported; convert it first, as with: {_CONVERTERS[name]}"
+
+
+def unread_format(name: str) -> str | None:
+    """The name of the format in `UNREAD` that a file of this name has."""
+    return UNREAD.get(os.path.splitext(name)[1][1:].lower())
+
+
+def unread_warning(counts: Mapping[str, int]) -> str:
+    """For the number of files of each format in `UNREAD`."""
+    ways = (f"{count:,} {name} ({_CONVERTERS[name]})" for name, count in sorted(counts.items()))
+    return f"passed over files that must be converted first: {', '.join(ways)}"
 
 
 def is_store(path: str) -> bool:

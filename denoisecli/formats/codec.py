@@ -17,8 +17,9 @@ from denoisecli.formats.catalogue import (
     extension_of,
     identify,
     refusal_of,
+    unread_format,
 )
-from denoisecli.formats.directory import Reader
+from denoisecli.formats.directory import SUB_IMAGES, Reader
 from denoisecli.formats.document import (
     DEFAULT_MAX_PIXELS,
     DamageError,
@@ -29,8 +30,9 @@ from denoisecli.formats.document import (
 )
 from denoisecli.formats.encoding import Encoding
 from denoisecli.formats.plugin import Plugin
+from denoisecli.formats.tiff.tags import holds_raw_samples
 
-_DNG_VERSION = 50706
+_MAKE, _DNG_VERSION = 271, 50706
 
 # Without a handler, their remarks on odd files would land on standard error.
 for _library in ("imagecodecs", "tifffile", "PIL"):
@@ -53,17 +55,34 @@ def count_pixels(data: Data) -> int:
     return budget.spent
 
 
-def _decode(data: Data, budget: PixelBudget, file_name: str = "") -> Document:
-    extension, named = identify(data[:HEAD_BYTES]), extension_of(file_name)
+def format_of(data: Data, name: str = "") -> str | None:
+    """Like `identify`, but it also tells the raw formats that start as TIFF does."""
+    extension, named = identify(data[:HEAD_BYTES]), extension_of(name)
     if extension is None and named in ("mrc", "mrcs") and len(data):
         # The oldest of these files have no fixed bytes at all.
-        extension = "mrc"
+        return "mrc"
+    if extension != "tif":
+        return extension
+    with contextlib.suppress(DamageError, StopIteration):
+        first = next(Reader(data, lenient=True).chain())
+        if _DNG_VERSION in first.tags:
+            return "dng"
+        # Some makers point to the mosaic only from a private tag, so the name counts too.
+        is_named_raw = _MAKE in first.tags and BY_EXTENSION.get(named or "") == BY_EXTENSION["raw"]
+        children = first.tags[SUB_IMAGES].children if SUB_IMAGES in first.tags else ()
+        if is_named_raw or any(map(holds_raw_samples, (first, *children))):
+            return "raw"
+    return extension
+
+
+def _decode(data: Data, budget: PixelBudget, file_name: str = "") -> Document:
+    extension = format_of(data, file_name)
     if extension is None:
+        if unread := unread_format(file_name):
+            raise ImageError(refusal_of(unread))
         raise ImageError("not an image in a known format" if len(data) else "the file is empty")
     if extension in UNSUPPORTED:
         raise ImageError(refusal_of(UNSUPPORTED[extension]))
-    if extension == "tif" and _is_dng(data):
-        extension = "dng"
     name = BY_EXTENSION[extension].name
     with _open(data, "r", extension) as file:
         try:
@@ -76,12 +95,6 @@ def _decode(data: Data, budget: PixelBudget, file_name: str = "") -> Document:
         except Exception as error:
             # Each codec has classes of its own for bad data, and some let anything through.
             raise ImageError(f"damaged {name} file: {_one_line(error)}") from error
-
-
-def _is_dng(data: Data) -> bool:
-    with contextlib.suppress(DamageError, StopIteration):
-        return _DNG_VERSION in next(Reader(data).chain()).tags
-    return False
 
 
 def place_of(data: Data) -> Place | None:

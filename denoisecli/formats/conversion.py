@@ -1,5 +1,7 @@
 """Fitting a document to the format and depth asked for: refuse, or warn, but never lose quietly."""
 
+from importlib.util import find_spec
+
 import numpy as np
 
 from denoisecli.errors import ImageError
@@ -13,7 +15,7 @@ from denoisecli.formats.depth import (
     rescale,
     type_scale,
 )
-from denoisecli.formats.document import Document, Metadata, Page
+from denoisecli.formats.document import Document, Metadata, Page, plain_page
 from denoisecli.formats.encoding import DEPTHS, Encoding, find_conflict
 from denoisecli.image.scene import Pixels
 
@@ -24,7 +26,10 @@ _METADATA_NAMES = {
     "iptc": "IPTC",
     "resolution": "resolution",
     "text": "text",
+    "cicp": "colour space",
 }
+_RAW = (BY_EXTENSION["dng"], BY_EXTENSION["raw"])
+_UNDEVELOPED = "written undeveloped; to develop it: pip install 'denoisecli[raw]'"
 _COLOUR_NAMES = {"rgb": "colour", "cmyk": "CMYK"}
 _COLOUR_SAMPLES = {"grey": 1, "rgb": 3, "cmyk": 4}
 
@@ -33,17 +38,29 @@ class Conversion:
     """Made before filtering, so that what cannot be written is refused before it costs time."""
 
     def __init__(self, source: Document, encoding: Encoding) -> None:
-        self.encoding = encoding
-        self.extension = encoding.format or source.extension
+        self.encoding, origin = encoding, BY_EXTENSION[source.extension]
+        self.extension = encoding.format or origin.becomes or source.extension
         if self.extension == "pnm" and source.extension in ("pbm", "pgm", "ppm"):
             self.extension = source.extension
         is_zipped_alike = self.extension.endswith(".gz") == source.extension.endswith(".gz")
-        if BY_EXTENSION[self.extension] == BY_EXTENSION[source.extension] and is_zipped_alike:
+        if BY_EXTENSION[self.extension] == origin and is_zipped_alike:
             self.extension = source.extension
         if self.extension == "pbm" and encoding.depth:
             self.extension = "pgm"
         self.target = BY_EXTENSION[self.extension]
-        self.same_format = self.target == BY_EXTENSION[source.extension]
+        self.same_format = self.target == origin or (self.target in _RAW and origin in _RAW)
+        # Formats for numbers rather than for pictures get a raw file's samples as they are.
+        self._wants_developing = origin in _RAW and (
+            "icc" in self.target.metadata or self.extension in ("ppm", "j2k")
+        )
+        self._develops = self._wants_developing and find_spec("rawpy") is not None
+        if self._develops:
+            shape = (*source.pages[0].samples.shape[:2], 3)
+            source = source._replace(pages=[plain_page(np.broadcast_to(np.uint16(0), shape))])
+            if not encoding.depth and (
+                "uint16" not in self.target.types or self.extension == "avif"
+            ):
+                self.encoding = encoding._replace(depth="8")
         self._source_pages, self._source_extension = source.pages, source.extension
         self._check(source)
 
@@ -56,7 +73,7 @@ class Conversion:
 
     def gains_precision(self, page: Page) -> bool:
         """The output can hold values between the source's, so filtering should not round."""
-        if page.samples.dtype.kind == "f" or page.reduced:
+        if page.samples.dtype.kind == "f" or page.reduced or self._develops:
             return False
         if page.samples.dtype.itemsize > 2:
             return bool(self.encoding.depth) and self.target.name == "FITS"
@@ -70,9 +87,13 @@ class Conversion:
     def apply(self, document: Document) -> Document:
         """`document` is the source with new samples, which may be floats in the source's units."""
         warnings: list[str] = []
+        if self._develops:
+            document = _developed(document)
+        elif self._wants_developing:
+            warnings.append(_UNDEVELOPED)
         pages = self._change_depth(document.pages, warnings)
         if self.encoding.strip:
-            pages = [_upright(page)._replace(metadata=Metadata()) for page in pages]
+            pages = list(map(_stripped, pages))
         document = document._replace(pages=pages, extension=self.extension)
         if not self.same_format:
             document = self._change_format(document, warnings)
@@ -86,7 +107,9 @@ class Conversion:
             origin = BY_EXTENSION[source.extension]
             if self.target.own_only or not origin.converts:
                 raise ImageError(f"{origin.name} cannot be converted to {self.target.name}")
-            if len(pages) > 1 and not self.target.pages:
+            if len(pages) > 1 and not (
+                self.target.pages or (source.animation and self.target.animates)
+            ):
                 name = self.target.name
                 raise ImageError(
                     f"{name} holds one image, and this file has {len(pages)}; write TIFF"
@@ -94,6 +117,8 @@ class Conversion:
             for page in pages:
                 _check_page(page, self.target)
                 self._sample_type(page)
+            if origin.name in ("AVIF", "JPEG XL"):
+                _check_hdr(pages[0].metadata, self.target, self.encoding)
             source = source._replace(pages=[page._replace(native=None) for page in pages])
         codec.check(source._replace(extension=self.extension), self.encoding)
 
@@ -110,7 +135,8 @@ class Conversion:
             return None
         if name in target.types:
             bilevel = target.bilevel and page.maximum == page.samples.shape[-1] == 1
-            return None if page.maximum is None or target.any_maximum or bilevel else name
+            fits = page.maximum in (None, *(2**bits - 1 for bits in target.depths))
+            return None if fits or target.any_maximum or bilevel else name
         if "float32" in target.types and np.can_cast(name, np.float32):
             return "float32"
         depths = [f"--depth {depth}" for depth, kind in DEPTHS.items() if kind in target.types]
@@ -159,9 +185,30 @@ class Conversion:
             lost.append("previews and masks")
             document = _only_pages(document, kept)
         pages = [_fit_page(page, self.target, lost) for page in document.pages]
+        if document.animation and not self.target.animates:
+            lost.append("the frames' timing")
         if lost:
             warnings.append(f"not kept in {self.target.name}: {', '.join(dict.fromkeys(lost))}")
         return document._replace(pages=pages, native=None)
+
+
+def _developed(document: Document) -> Document:
+    from denoisecli.formats.raw.developing import develop
+
+    dng, _ = codec.encode(document._replace(extension="dng"), Encoding())
+    return document._replace(pages=[develop(dng, document.pages[0].metadata)])
+
+
+def _stripped(page: Page) -> Page:
+    """An HDR picture keeps its colour codes, since it cannot be shown without them."""
+    kept = Metadata(cicp=page.metadata.cicp if page.metadata.is_hdr else None)
+    return _upright(page)._replace(metadata=kept)
+
+
+def _check_hdr(metadata: Metadata, target: Format, encoding: Encoding) -> None:
+    keeps_profile = metadata.icc and "icc" in target.metadata and not encoding.strip
+    if metadata.is_hdr and "cicp" not in target.metadata and not keeps_profile:
+        raise ImageError(f"{target.name} cannot say that it is HDR; write PNG, JPEG XL or AVIF")
 
 
 def _check_page(page: Page, target: Format) -> None:
@@ -230,6 +277,9 @@ def _fit_page(page: Page, target: Format, lost: list[str]) -> Page:
         alpha = None if page.alpha is None else 3
         page = page._replace(samples=page.samples[..., order], colour="rgb", alpha=alpha)
         held.discard("icc")
+    if page.metadata.icc and "icc" in held and "cicp" not in held:
+        # The profile says the same.
+        page = page._replace(metadata=page.metadata._replace(cicp=None))
     if "exif" not in held:
         page = _upright(page)
     dropped = [

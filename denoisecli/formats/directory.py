@@ -12,13 +12,14 @@ import numpy as np
 from denoisecli.formats.document import DamageError, Data
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, IFD, LONG8, IFD8 = 1, 2, 3, 4, 5, 7, 13, 16, 18
+SIGNED_RATIONAL = 10
 SUB_IMAGES, EXIF, GPS, INTEROPERABILITY = 330, 34665, 34853, 40965
 HEADER_BYTES = 16
 """Enough for BigTIFF's header."""
 
 _ITEMS = {1: "u1", 2: "u1", 3: "u2", 4: "u4", 5: "u4", 6: "i1", 7: "u1", 8: "i2", 9: "i4"}
 _ITEMS |= {10: "i4", 11: "f4", 12: "f8", 13: "u4", 16: "u8", 17: "i8", 18: "u8"}
-_FRACTIONS = (5, 10)
+_FRACTIONS = (RATIONAL, SIGNED_RATIONAL)
 _POINTERS = (SUB_IMAGES, EXIF, GPS, INTEROPERABILITY, 400)
 _DEEPEST = 4
 

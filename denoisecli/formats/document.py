@@ -35,6 +35,18 @@ class Metadata(NamedTuple):
     """As in EXIF, which also holds it whenever it is not 1."""
     private: tuple[str, ...] = ()
     """Names, for a warning, of what only the source's format can hold."""
+    cicp: tuple[int, int] | None = None
+    """The primaries and the transfer curve, as ITU-T H.273 numbers them. None for plain sRGB."""
+
+    @property
+    def is_hdr(self) -> bool:
+        """Its curve is PQ or HLG, and it looks quite wrong if taken for anything else."""
+        return self.cicp is not None and self.cicp[1] in (16, 18)
+
+
+def notable_cicp(primaries: int, transfer: int) -> tuple[int, int] | None:
+    """None if a picture with no label is shown alike. 2 is unspecified, 1 and 6 are for video."""
+    return None if primaries in (1, 2) and transfer in (1, 2, 6, 13) else (primaries, transfer)
 
 
 class Page(NamedTuple):
@@ -103,6 +115,13 @@ class Place(NamedTuple):
     """Numbers that may tell one pass through the depths from the next, such as a trigger time."""
 
 
+class Animation(NamedTuple):
+    delays: list[float]
+    """How long each page is shown, in milliseconds."""
+    plays: int
+    """0 is for ever."""
+
+
 class Document(NamedTuple):
     pages: list[Page]
     extension: str
@@ -124,6 +143,7 @@ class Document(NamedTuple):
     filtered: tuple[str, ...] = ()
     copied: tuple[str, ...] = ()
     """For a file of named layers or extensions, those that are pictures and those that are not."""
+    animation: Animation | None = None
 
     def find_stack(self) -> Stack:
         if self.stack:

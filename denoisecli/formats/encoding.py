@@ -30,11 +30,12 @@ def check_encoding(encoding: Encoding) -> None:
         raise UsageError("--keep-scale needs --depth")
     if encoding.format is None:
         return
-    if encoding.format not in BY_EXTENSION:
-        name = UNSUPPORTED.get(encoding.format, f"the format {encoding.format!r}")
-        choices = ", ".join(entry.extensions[0] for entry in FORMATS)
+    if (target := BY_EXTENSION.get(encoding.format)) is None or target.becomes:
+        unknown = UNSUPPORTED.get(encoding.format, f"the format {encoding.format!r}")
+        name = target.name if target else unknown
+        choices = ", ".join(entry.extensions[0] for entry in FORMATS if not entry.becomes)
         raise UsageError(f"cannot write {name}; choose from {choices}, nii.gz")
-    if conflict := find_conflict(encoding, BY_EXTENSION[encoding.format]):
+    if conflict := find_conflict(encoding, target):
         raise UsageError(conflict)
 
 

@@ -64,6 +64,24 @@ def orientation_of(directory: Directory) -> int:
     return int(value) if 1 <= value <= 8 else 1
 
 
+def with_orientation(block: bytes | None, orientation: int) -> bytes | None:
+    """For formats that state the orientation elsewhere, and whose readers ignore EXIF's."""
+    if orientation_of(directory := parse(block)) == orientation:
+        return block
+    return build(
+        {**directory.tags, ORIENTATION: make_tag(SHORT, [orientation])}, layout_of(block).order
+    )
+
+
+def from_box(body: bytes) -> bytes | None:
+    """In HEIF and JPEG XL, the block follows the number of bytes to pass over."""
+    return body[4 + int.from_bytes(body[:4]) :].removeprefix(PREFIX) or None
+
+
+def as_box(block: bytes) -> bytes:
+    return bytes(4) + block
+
+
 def resolution_of(directory: Directory) -> tuple[float, float] | None:
     """Pixels per inch."""
     unit = directory.number(RESOLUTION_UNIT, _INCH)

@@ -7,6 +7,9 @@ import numpy as np
 from denoisecli.formats.document import DamageError, Page
 from denoisecli.image.scene import Pixels
 
+CODESTREAM_START = b"\xff\x4f\xff\x51"
+"""Of JPEG 2000."""
+
 
 def expand_palette(indices: Pixels, palette: Pixels, may_be_grey: bool = True) -> Pixels:
     """`palette` is (entry, RGB or RGBA). One of greys alone gives grey samples."""
@@ -41,7 +44,7 @@ def pack_bits(samples: Pixels, depth: int) -> Pixels:
 
 def codestream_size(block: bytes) -> tuple[int, int]:
     """The rows and columns that a JPEG 2000 picture claims, before memory is spent on them."""
-    if (start := block.find(b"\xff\x4f\xff\x51")) < 0:
+    if (start := block.find(CODESTREAM_START)) < 0:
         raise DamageError("a JPEG 2000 picture has no header")
     right, bottom, left, top = struct.unpack_from(">4I", block, start + 8)
     return bottom - top, right - left
@@ -49,7 +52,7 @@ def codestream_size(block: bytes) -> tuple[int, int]:
 
 def is_reversible(block: bytes) -> bool:
     """Whether a JPEG 2000 picture has the wavelet that can be lossless."""
-    position = block.find(b"\xff\x4f\xff\x51") + 2
+    position = block.find(CODESTREAM_START) + 2
     while (marker := block[position : position + 2]).startswith(b"\xff"):
         if marker == b"\xff\x52":
             return block[position + 13 : position + 14] == b"\1"

@@ -68,7 +68,11 @@ class WebpPlugin(Plugin):
         others = first.native or _metadata_chunks(first.metadata)
         if encoding.strip:
             others = {kind: body for kind, body in others.items() if kind == _ANIMATION}
-        return _extend(coded, document.native, first, others) if others else coded[0]
+        delays = document.native
+        if animation := document.animation:
+            delays = [min(round(x), 2**24 - 1).to_bytes(3, "little") for x in animation.delays]
+            others[_ANIMATION] = struct.pack("<4xH", min(animation.plays, 2**16 - 1))
+        return _extend(coded, delays, first, others) if others else coded[0]
 
 
 PLUGIN = WebpPlugin

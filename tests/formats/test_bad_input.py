@@ -8,6 +8,7 @@ import subprocess
 import sys
 import zlib
 
+import imagecodecs
 import nibabel
 import numpy as np
 import pytest
@@ -58,6 +59,13 @@ def make_specimens():
         ),
         "pyramid": write_pages((colour, {"subifds": 1}), (colour[::2, ::2], {"subfiletype": 1})),
         "lossy WebP": save(image, "WEBP"),
+        **{
+            name: rewrite(with_metadata("PNG", colour, 6), name).data
+            for name in ("jxl", "avif", "jp2")
+        },
+        "j2k": save(image, "JPEG2000", no_jp2=True),
+        "GIF": save(image, "GIF", save_all=True, append_images=[image.rotate(180)]),
+        "Radiance": bytes(imagecodecs.rgbe_encode(colour / np.float32(255))),
         "BMP": save(image, "BMP"),
         "palette BMP": save(image.quantize(7), "BMP"),
         "PPM": save(image, "PPM"),
@@ -154,7 +162,7 @@ def huge_files(side=60_000):
         for code in (256, 257):
             opened.pages[0].tags[code].overwrite(side)
     jpeg = save(noisy_photograph(8, 8), "JPEG")
-    header = nibabel.Nifti1Header()
+    header, sides = nibabel.Nifti1Header(), side.to_bytes(4) * 2
     header.set_data_shape((2000, 2000, 900))
     header["magic"] = b"n+1"
     return {
@@ -165,6 +173,14 @@ def huge_files(side=60_000):
         "a.pgm": b"P5 60000 60000 255\n",
         "a.npy": SPECIMENS["NumPy"].replace(b"(2, 3, 8, 10), }  ", b"(60000, 60000), } "),
         "a.nii.gz": gzip.compress(header.binaryblock),
+        "a.j2k": SPECIMENS["j2k"][:8] + sides + SPECIMENS["j2k"][16:],
+        "a.avif": SPECIMENS["avif"].replace(
+            b"ispe" + struct.pack(">4x2I", 10, 8), b"ispe" + bytes(4) + sides
+        ),
+        "a.jxl": b"\xff\x0a"
+        + (0b10 << 1 | side - 1 << 3 | 1 << 21 | 0b11 << 24).to_bytes(8, "little"),
+        "a.gif": SPECIMENS["GIF"][:6] + struct.pack("<2H", side, side // 2) + SPECIMENS["GIF"][10:],
+        "a.hdr": b"#?RADIANCE\n\n-Y 60000 +X 60000\n",
     }
 
 
@@ -182,7 +198,7 @@ def test_huge_images_are_refused_from_their_headers_in_little_memory(tmp_path):
     )
     command = [sys.executable, "-c", parent, *COMMAND, "aws", tmp_path / "in", tmp_path / "out"]
     finished = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert finished.stderr.count("3,600,000,000 pixels is more than --max-pixels") == 7
+    assert finished.stderr.count("3,600,000,000 pixels is more than --max-pixels") == 12
     assert int(finished.stdout) < 200_000
 
 
@@ -197,10 +213,11 @@ def test_huge_images_are_refused_from_their_headers_in_little_memory(tmp_path):
         (b"FUJIFILMCCD-RAW 0201", "camera raw"),
         (b"IIRO\x08\0\0\0", "camera raw"),
         (b"GIF89a", "GIF"),
+        (b"8BPS\0", "Photoshop is not supported; convert it first, as with: "),
     ],
 )
-def test_unsupported_formats_are_named(head, name):
-    with pytest.raises(ImageError, match=f"^{name} is not supported; convert it first, as with: "):
+def test_a_file_that_only_starts_well_is_refused_under_its_format(head, name):
+    with pytest.raises(ImageError, match=name):
         rewrite(head + bytes(64))
 
 

@@ -180,7 +180,7 @@ def test_premultiplied_colour_is_straightened_to_the_nearest_level():
 def test_options_that_cannot_apply_are_refused():
     for encoding in (
         Encoding("xyz"),
-        Encoding("avif"),
+        Encoding("gif"),
         Encoding("png", 80),
         Encoding("jpg", 0),
         Encoding("jpg", depth="16"),
@@ -199,5 +199,5 @@ def test_extensions():
     names = ["a.PNG", "b.c.Jpeg", "scan.NII.GZ", "x.heic", "notes.txt", "png", "a.gz"]
     assert list(map(extension_of, names)) == ["png", "jpeg", "nii.gz", "heic", None, None, None]
     for entry in FORMATS:
-        for extension in entry.extensions:
+        for extension in () if entry.becomes else entry.extensions:
             check_encoding(Encoding(extension))

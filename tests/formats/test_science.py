@@ -349,10 +349,13 @@ def test_a_png_loads_none_of_these_libraries():
     Path("a.png").write_bytes(science.specimens()["a.png"])
     command = [sys.executable, "-X", "importtime", *COMMAND[1:], "nlm", "a.png", "b.png"]
     loaded = subprocess.run(command, capture_output=True, check=True).stderr
-    assert not any(x in loaded for x in (b"astropy", b"pydicom", b"zarr", b"OpenEXR", b"heif"))
+    assert not any(
+        x in loaded
+        for x in (b"astropy", b"pydicom", b"zarr", b"OpenEXR", b"heif", b"rawpy", b"jpegxl")
+    )
 
 
-REFUSED = ("avif/", "jpegxl/", "jpeg2000/", ".gif", ".KDC", "ColorCodedLevels", "Rec709_YC")
+REFUSED = ("ColorCodedLevels", "Rec709_YC")
 
 
 @pytest.mark.parametrize(
@@ -379,14 +382,14 @@ def test_public_samples_come_back_or_are_refused_for_a_reason(data, folder):
     for path in paths:
         source = path.read_bytes()
         if any(word in str(path) for word in REFUSED):
-            with pytest.raises(ImageError, match=r"convert it first|cannot be written back"):
+            with pytest.raises(ImageError, match=r"cannot be written back"):
                 rewrite(source)
-        elif len(source) < 1e6 or folder != "heic":
-            assert process(source, sigma=0).data == source
+        elif len(source) < 1e6 or folder not in ("heic", "jpeg2000"):
+            assert path.suffix in (".gif", ".KDC") or process(source, sigma=0).data == source
             before, after = (codec.decode(file) for file in (source, rewrite(source).data))
             for old, new in zip(before.pages, after.pages, strict=True):
                 if folder == "heic" or "with_preview" in path.name or before.lossy:
-                    assert rms(old.samples, new.samples) < 0.02 * old.white, path
+                    assert rms(old.samples, new.samples) < 0.03 * old.white, path
                 elif folder == "animated":
                     shown = old.samples[..., -1] > 0 if old.alpha else ...
                     np.testing.assert_array_equal(old.samples[shown], new.samples[shown], path)

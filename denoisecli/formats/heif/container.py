@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from denoisecli.formats.boxes import Box, Cursor, pack_boxes, read_boxes
+from denoisecli.formats.boxes import Box, Cursor, find_boxes, pack_boxes, read_boxes
 from denoisecli.formats.document import DamageError, Data
 
 _VERSION_0 = bytes(4)
@@ -36,7 +36,7 @@ class Item:
 
 class Container(NamedTuple):
     boxes: dict[bytes, bytes]
-    """Those at the top of the file and in its table, without the coded pictures."""
+    """Those at the top of the file and in its table, with only those bodies that describe items."""
     items: dict[int, Item]
     primary: int
 
@@ -44,8 +44,8 @@ class Container(NamedTuple):
 def read_container(data: Data) -> Container:
     boxes: dict[bytes, bytes] = {}
     try:
-        for kind, body in read_boxes(data):
-            boxes.setdefault(kind, b"" if kind == b"mdat" else body)
+        for kind, place in find_boxes(data):
+            boxes.setdefault(kind, data[place] if kind in (b"ftyp", b"meta") else b"")
     except DamageError:
         # Phones append data of their own. If an item is cut short, that shows further on.
         boxes[b"tail"] = b""

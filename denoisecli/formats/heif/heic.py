@@ -16,6 +16,7 @@ from denoisecli.formats.document import (
     Page,
     PixelBudget,
     as_file,
+    notable_cicp,
     plain_page,
 )
 from denoisecli.formats.encoding import Encoding
@@ -76,13 +77,15 @@ def _refuse_unsupported(container: Container) -> None:
 def _page(image: Any, private: list[str]) -> Page:
     samples, info = np.array(image), dict(image.info)
     pillow_heif.set_orientation(info)
-    if info.get("nclx_profile", {}).get("color_primaries", 1) > 2:
-        private.append("the colour space")
+    codes = info.get("nclx_profile", {})
+    cicp = notable_cicp(codes.get("color_primaries", 1), codes.get("transfer_characteristics", 1))
     block = (info.get("exif") or b"").removeprefix(exif.PREFIX) or None
     return plain_page(
         samples,
         premultiplied=image.premultiplied_alpha,
         maximum=2 ** info["bit_depth"] - 1 if samples.itemsize == 2 else None,
-        metadata=Metadata(info.get("icc_profile"), block, info.get("xmp"), private=(*private,)),
+        metadata=Metadata(
+            info.get("icc_profile"), block, info.get("xmp"), private=(*private,), cicp=cicp
+        ),
         native=(image.mode, info),
     )

@@ -66,6 +66,12 @@ def _over(new: Pixels, old: Pixels, white: int) -> Pixels:
     return np.where(above > 0, np.rint(np.dstack([colour, (above + below) * white])), old)
 
 
+def as_fraction(milliseconds: float) -> bytes:
+    """A delay in seconds, as two numbers of 16 bits."""
+    parts = 1000 if milliseconds < 2**16 - 1 else 1
+    return struct.pack(">2H", min(round(milliseconds * parts / 1000), 2**16 - 1), parts)
+
+
 def frame_chunks(
     frames: list[list[Chunk]], delays: list[bytes], plays: bytes, width: int, height: int
 ) -> Iterator[Chunk]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from denoisecli.formats import exif
 from denoisecli.formats.catalogue import PNG_SIGNATURE
-from denoisecli.formats.document import DamageError, Data, Metadata
+from denoisecli.formats.document import DamageError, Data, Metadata, notable_cicp
 from denoisecli.formats.samples import per_inch, per_metre
 
 _XMP_KEYWORD = "XML:com.adobe.xmp"
@@ -15,6 +15,7 @@ _RAW_EXIF_KEYWORDS = ("Raw profile type exif", "Raw profile type APP1")
 _MOST_INFLATED = 1 << 25
 _SRGB_GAMMA = range(45000, 46000)
 _SRGB_PRIMARIES = struct.pack(">8I", 31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)
+_FULL_RANGE_RGB = b"\0\1"
 _PRIVATE = {
     b"gAMA": "gamma",
     b"cHRM": "chromaticities",
@@ -99,13 +100,20 @@ def read_metadata(chunks: list[Chunk]) -> Metadata:
         text=text,
         orientation=exif.orientation_of(exif.parse(block)),
         private=tuple(private),
+        cicp=notable_cicp(*bodies[b"cICP"][:2]) if _has_plain_codes(bodies) else None,
     )
+
+
+def _has_plain_codes(bodies: dict[bytes, bytes]) -> bool:
+    return bodies.get(b"cICP", b"")[2:] == _FULL_RANGE_RGB
 
 
 def _is_notable(kind: bytes, bodies: dict[bytes, bytes]) -> bool:
     """False for colour chunks that say no more than every other format assumes."""
     if kind not in bodies or (kind in (b"gAMA", b"cHRM") and bodies.keys() & {b"sRGB", b"iCCP"}):
         return False
+    if kind == b"cICP":
+        return not _has_plain_codes(bodies)
     if kind == b"gAMA":
         return int.from_bytes(bodies[kind][:4]) not in _SRGB_GAMMA
     return bodies[kind] != _SRGB_PRIMARIES
@@ -142,6 +150,8 @@ def _read_resolution(body: bytes) -> tuple[float, float] | None:
 
 
 def metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
+    if metadata.cicp:
+        yield Chunk(b"cICP", bytes(metadata.cicp) + _FULL_RANGE_RGB)
     if metadata.icc:
         yield Chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc))
     if metadata.resolution:

@@ -89,14 +89,21 @@ class PngPlugin(Plugin):
 
     def encode(self, document: Document, encoding: Encoding) -> bytes:
         pages = document.pages
-        is_animated = pages[0].native and pages[0].native.delay is not None
-        groups = [pages] if is_animated else [[page] for page in pages]
-        files = [self._write_image(group, encoding.strip) for group in groups]
+        first, timing = pages[0].native, None
+        if first and first.delay is not None:
+            timing = [page.native.delay for page in pages], first.plays
+        elif document.animation:
+            delays, plays = document.animation
+            timing = list(map(animation.as_fraction, delays)), plays.to_bytes(4)
+        groups = [pages] if timing else [[page] for page in pages]
+        files = [self._write_image(group, timing, encoding.strip) for group in groups]
         trailer = document.native if document.native and not encoding.strip else b""
         return b"".join([*files, trailer] if trailer else files)
 
-    def _write_image(self, pages: list[Page], strip: bool) -> bytes:
-        """There are several pages only in an animation."""
+    def _write_image(
+        self, pages: list[Page], timing: tuple[list[bytes], bytes] | None, strip: bool
+    ) -> bytes:
+        """There are several pages only in an animation, which has delays and a count of plays."""
         page = pages[0]
         stored: _Stored | None = page.native
         header, samples = _choose_layout(page)
@@ -108,13 +115,14 @@ class PngPlugin(Plugin):
             unchanged = all(page.unchanged for page in pages)
             parts = (stored.before, stored.after)
             before, after = (self._copy(part, same, unchanged, strip) for part in parts)
+            # Even --strip leaves the label of an HDR picture.
+            before += metadata_chunks(page.metadata) if strip else []
             if stored.header.colour_type == _PALETTE and not same:
                 self.warnings.append(palette_warning(page))
         pixels = _compress(header, samples)
-        if stored and stored.delay is not None:
+        if timing:
             frames = [pixels, *(_compress(header, page.samples) for page in pages[1:])]
-            delays = [page.native.delay for page in pages]
-            pixels = list(animation.frame_chunks(frames, delays, stored.plays, *header[:2]))
+            pixels = list(animation.frame_chunks(frames, *timing, *header[:2]))
         return assemble([header.chunk(), *before, *pixels, *after])
 
     def _copy(

@@ -129,6 +129,7 @@ def _refuse_unsupported(raw: Directory, source: Any) -> None:
     pattern = raw.tags[_PATTERN_SIZE].numbers() if _PATTERN_SIZE in raw.tags else [2, 2]
     kinds = {
         "no raw samples": source.photometric not in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW),
+        "an X-Trans mosaic": pattern == [6, 6],
         "a mosaic other than 2x2": source.photometric == PHOTOMETRIC.CFA and pattern != [2, 2],
         "floating-point samples": source.dtype is None or source.dtype.kind != "u",
         "over 16 bits": source.bitspersample > 16,

@@ -11,7 +11,6 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from denoisecli.errors import ImageError
 from denoisecli.formats import exif
-from denoisecli.formats.catalogue import refusal_of
 from denoisecli.formats.directory import SUB_IMAGES, Directory, Reader
 from denoisecli.formats.document import (
     LOST_SIGNATURE,
@@ -41,13 +40,11 @@ _COLOURS = {
     PHOTOMETRIC.ICCLAB: "Lab",
     PHOTOMETRIC.ITULAB: "Lab",
 }
-_RAW_PHOTOMETRICS = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
-_RAW_CODECS = (262, 32767, 32769, 32770, 32772, 34713, 65535)
 _REFUSED_TAGS = {
     34412: "Zeiss LSM",
     65420: "Hamamatsu NDPI",
 }
-_COMPRESSION, _TILE_WIDTH, _TILE_HEIGHT, _IMAGE_DEPTH = 259, 322, 323, 32997
+_TILE_WIDTH, _TILE_HEIGHT, _IMAGE_DEPTH = 322, 323, 32997
 _PREVIEW_OR_MASK = 0b101
 _MICRO_MANAGER = (54773648).to_bytes(4, "little")
 
@@ -126,11 +123,8 @@ def walk(
 
 def _refuse_unsupported(directory: Directory) -> None:
     names = [name for code, name in _REFUSED_TAGS.items() if code in directory.tags]
-    if (
-        directory.number(tags.PHOTOMETRIC) in _RAW_PHOTOMETRICS
-        or directory.number(_COMPRESSION) in _RAW_CODECS
-    ):
-        raise ImageError(refusal_of("camera raw"))
+    if tags.holds_raw_samples(directory):
+        names.append("a page of raw camera samples")
     if directory.number(_IMAGE_DEPTH, 1) > 1:
         names.append("a volume in a single TIFF page")
     if names:

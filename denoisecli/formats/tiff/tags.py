@@ -32,6 +32,8 @@ STRUCTURE = frozenset(
 YCBCR = frozenset(range(529, 533))
 
 _XMP, _IPTC, _ICC, _LAYERS = 700, 33723, 34675, 37724
+_COMPRESSION, _RAW_PHOTOMETRICS = 259, (32803, 34892)
+_RAW_CODECS = (262, 32767, 32769, 32770, 32772, 34713, 65535)
 _ONE_BY_DEFAULT = (266, 284, 317, 339)
 _SAMPLE_RANGE = (280, 281, 301, 340, 341)
 _METAMORPH = (33628, METAMORPH_PLANES, 33630, 33631)
@@ -51,6 +53,11 @@ _PRIVATE = {
     _LAYERS: "Photoshop layers",
     50839: "ImageJ labels and colour tables",
 }
+
+
+def holds_raw_samples(directory: Directory) -> bool:
+    is_mosaic = directory.number(PHOTOMETRIC) in _RAW_PHOTOMETRICS
+    return is_mosaic or directory.number(_COMPRESSION) in _RAW_CODECS
 
 
 def text_tag(text: str) -> Tag:
