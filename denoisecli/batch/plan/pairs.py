@@ -2,17 +2,27 @@
 
 import os
 import stat
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from denoisecli.batch.endpoints import STANDARD, STDIN, STDOUT, descriptor_of, is_stream, status_of
+from denoisecli.batch.endpoints import (
+    STANDARD,
+    STDIN,
+    STDOUT,
+    contents,
+    descriptor_of,
+    is_stream,
+    status_of,
+)
 from denoisecli.batch.plan.job import Job, Result, Status, failure
 from denoisecli.batch.plan.walk import Found, find_images
 from denoisecli.batch.write.privacy import make_folder
 from denoisecli.batch.write.store import is_earlier_result, time_written
-from denoisecli.errors import UsageError
+from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats import extension_of, is_store
-from denoisecli.formats.catalogue import BY_EXTENSION
+from denoisecli.formats.catalogue import BY_EXTENSION, Format
 from denoisecli.formats.ome_zarr.layout import is_plain_group, last_change
 
 
@@ -41,21 +51,30 @@ class Plan(NamedTuple):
     jobs: list[Job]
     settled: list[Result]
     """Files that need no work: they are skipped, or cannot be read."""
+    passed_over: Sequence[str] = ()
+    """The names of the files in source folders that are not images."""
 
 
 def make_plan(layout: Layout) -> Plan:
     into_folder = layout.dest_is_folder()
     _check(layout, into_folder)
-    plan = Plan([], [])
-    for found in _sources(layout):
-        job = _job_for(found, layout, into_folder)
+    passed_over: list[str] = []
+    plan = Plan([], [], passed_over)
+    sources = list(_sources(layout, passed_over))
+    for found, name in zip(sources, _dest_names(sources, layout), strict=True):
+        job = _job_for(found, name, layout, into_folder)
         try:
             if found.error:
                 raise found.error
+            if layout.dest is None and (only_read := _only_read(found.path)):
+                raise ImageError(
+                    f"{only_read.name} is never replaced in place; give a DEST for the "
+                    f"{BY_EXTENSION[str(only_read.becomes)].name} that it becomes"
+                )
             status = status_of(found.path, STDIN)
             if stat.S_ISDIR(status.st_mode):
                 job = job._replace(modified=last_change(found.path), is_store=True)
-        except OSError as error:
+        except (OSError, ImageError) as error:
             plan.settled.append(failure(job, error))
             continue
         if stat.S_ISREG(status.st_mode) and descriptor_of(found.path, STDIN) is None:
@@ -100,7 +119,8 @@ def format_for(layout: Layout) -> str | None:
     source = BY_EXTENSION.get(extension_of(layout.sources[0].rstrip(os.sep)) or "")
     target = BY_EXTENSION.get(named or "")
     # A DNG is a TIFF, and may be named so.
-    if source and target and target.own_only and source not in (target, BY_EXTENSION["tif"]):
+    allowed = (target, BY_EXTENSION["tif"], BY_EXTENSION["raw"] if named == "dng" else None)
+    if source and target and target.own_only and source not in allowed:
         raise UsageError(f"cannot write {target.name} from {source.name}")
     return layout.format or named
 
@@ -160,7 +180,7 @@ def _same_path(first: str, second: str | None) -> bool:
     return second is not None and os.path.realpath(first) == os.path.realpath(second)
 
 
-def _sources(layout: Layout) -> Iterator[Found]:
+def _sources(layout: Layout, passed_over: list[str]) -> Iterator[Found]:
     """A lone folder gives its contents, so a second run finds the first one's files."""
     outputs = [folder for folder in (layout.dest, layout.maps) if folder is not None]
     for source in layout.sources:
@@ -169,19 +189,51 @@ def _sources(layout: Layout) -> Iterator[Found]:
             yield Found(source, "stdin" if source == STANDARD else name)
         elif not any(_same_path(source, folder) for folder in outputs):  # As `*` may give.
             keeps_name = len(layout.sources) > 1 and name not in (os.curdir, os.pardir)
-            for found in find_images(source, layout.recursive, outputs):
+            for found in find_images(source, layout.recursive, outputs, passed_over):
                 yield found._replace(
                     relative=os.path.join(name if keeps_name else "", found.relative)
                 )
 
 
-def _job_for(found: Found, layout: Layout, into_folder: bool) -> Job:
+def _only_read(path: str) -> Format | None:
+    """The file's format, if it is one that cannot be written."""
+    from denoisecli.formats.codec import format_of
+
+    with suppress(OSError):
+        if os.path.isfile(path) and not is_stream(path):
+            with open(path, "rb") as file:
+                entry = BY_EXTENSION.get(format_of(contents(file), path) or "")
+            return entry if entry and entry.becomes else None
+    return None
+
+
+def _dest_names(sources: list[Found], layout: Layout) -> list[str]:
+    """The path of each result within a DEST folder.
+
+    A camera puts a JPEG beside each raw file. Where their results would share a name, the file of
+    the format that is only read keeps its old extension before the new one.
+    """
+    names, longer = [], {}
+    for found in sources:
+        named = BY_EXTENSION.get(extension_of(found.path) or "")
+        only_read = None if named and not named.becomes else _only_read(found.path)
+        extension = None if found.error else layout.format or (only_read and only_read.becomes)
+        names.append(
+            f"{_without_extension(found.relative)}.{extension}" if extension else found.relative
+        )
+        if only_read:
+            longer[found] = f"{found.relative}.{extension}"
+    counts = Counter(name for name, _ in set(zip(names, sources, strict=True)))
+    pairs = zip(sources, names, strict=True)
+    return [longer.get(found, name) if counts[name] > 1 else name for found, name in pairs]
+
+
+def _job_for(found: Found, name: str, layout: Layout, into_folder: bool) -> Job:
     relative = found.relative
     if layout.dest is None:
         dest = found.path
     elif into_folder:
-        if layout.format and not found.error:
-            relative = f"{_without_extension(relative)}.{layout.format}"
+        relative = name
         dest = os.path.join(layout.dest, relative)
     else:
         dest = layout.dest
@@ -194,8 +246,11 @@ def _job_for(found: Found, layout: Layout, into_folder: bool) -> Job:
 
 
 def _without_extension(name: str) -> str:
-    """Only that of a format we read: `scan.001` and `scan.002` stay apart."""
+    """Only that of a format we read: `scan.001` and `scan.002` stay apart.
+
+    Scripts count on `.map` staying too.
+    """
     extension = extension_of(name)
-    if extension is None or extension not in BY_EXTENSION:
+    if extension is None or extension not in BY_EXTENSION or extension == "map":
         return name
     return name.rsplit(".", extension.count(".") + 1)[0]

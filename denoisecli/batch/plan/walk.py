@@ -25,10 +25,16 @@ def is_within(path: str, folder: str) -> bool:
     return path == folder or path.startswith(os.path.join(folder, ""))
 
 
-def find_images(folder: str, recursive: bool, excluded: Collection[str] = ()) -> Iterator[Found]:
+def find_images(
+    folder: str,
+    recursive: bool,
+    excluded: Collection[str] = (),
+    passed_over: list[str] | None = None,
+) -> Iterator[Found]:
     """The images in order of name, each folder's own first. `excluded` folders are not entered.
 
     A link to a folder is followed only if it leads somewhere new, so that loops end.
+    The names of the files that are not images are added to `passed_over`.
     """
     root = os.path.realpath(folder)
     barred = [path for path in map(os.path.realpath, excluded) if not is_within(root, path)]
@@ -41,7 +47,7 @@ def find_images(folder: str, recursive: bool, excluded: Collection[str] = ()) ->
             continue
         entered.add(real)
         try:
-            names, subfolders = _list(path)
+            names, subfolders = _list(path, [] if passed_over is None else passed_over)
         except OSError as error:
             yield Found(path, relative, error)
             continue
@@ -53,7 +59,7 @@ def find_images(folder: str, recursive: bool, excluded: Collection[str] = ()) ->
                 pending.append((subfolder, os.path.join(relative, name)))
 
 
-def _list(folder: str) -> tuple[list[str], list[str]]:
+def _list(folder: str, passed_over: list[str]) -> tuple[list[str], list[str]]:
     """The names of the images and of the subfolders."""
     images: list[str] = []
     subfolders: list[str] = []
@@ -62,8 +68,8 @@ def _list(folder: str) -> tuple[list[str], list[str]]:
             if os.path.isdir(entry) if entry.is_symlink() else entry.is_dir():
                 if not entry.name.startswith(TEMPORARY_PREFIX):
                     (images if is_store(entry.path) else subfolders).append(entry.name)
-            elif _is_image(entry):
-                images.append(entry.name)
+            else:
+                (images if _is_image(entry) else passed_over).append(entry.name)
     return sorted(images), sorted(subfolders)
 
 
