@@ -35,6 +35,12 @@ def _times(commands: dict[str, Command], repeats: int) -> dict[str, float]:
     return best_times({name: partial(run, words) for name, words in commands.items()}, repeats)
 
 
+def through_command(file: bytes, *options: str) -> bytes:
+    """What `denoise auto` makes of a file."""
+    command = [DENOISE, "auto", "-q", "--threads", "1", *options, "-", "-"]
+    return subprocess.check_output(command, input=file)
+
+
 def seconds_and_megabytes(*arguments: str | Path) -> tuple[float, float]:
     start = time.perf_counter()
     kilobytes = int(subprocess.check_output([sys.executable, "-c", PEAK, DENOISE, *arguments]))

@@ -4,11 +4,13 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import imagecodecs
 import imageio.v3 as iio
 import numpy as np
 
-from benchmarks.commands import seconds_and_megabytes
-from benchmarks.data import DATA
+from benchmarks.commands import seconds_and_megabytes, through_command
+from benchmarks.data import DATA, Image, psnr
+from benchmarks.real_sets import pairs
 from benchmarks.tools import best_times, table
 from denoisecli import denoise
 from denoisecli.formats import Encoding, codec
@@ -24,6 +26,12 @@ _ENCODINGS = {
     "TIFF, uncompressed": Encoding("tif"),
     "WebP, lossless": Encoding("webp"),
     "WebP, quality 90": Encoding("webp", quality=90),
+    "JPEG XL, lossless": Encoding("jxl"),
+    "JPEG XL, quality 95": Encoding("jxl", quality=95),
+    "AVIF, lossless": Encoding("avif"),
+    "AVIF, quality 90": Encoding("avif", quality=90),
+    "JPEG 2000, lossless": Encoding("jp2"),
+    "JPEG 2000, quality 90": Encoding("jp2", quality=90),
     "PPM": Encoding("ppm"),
 }
 
@@ -51,6 +59,36 @@ def _large_store() -> str:
     )
 
 
+def _coded(samples: Image, name: str) -> bytes:
+    if name == "GIF":
+        return iio.imwrite("<bytes>", samples, extension=".gif")
+    if name == "Radiance HDR":
+        return bytes(imagecodecs.rgbe_encode(samples / np.float32(255)))
+    source, encoding = Document([plain_page(samples)], "npy"), _ENCODINGS[name]
+    return codec.encode(Conversion(source, encoding).apply(source), encoding)[0]
+
+
+def _real_noise() -> str:
+    crops = [pair for pair in pairs("camera") if pair.held_out][::2]
+    names = [x for x in _ENCODINGS if x == "PNG" or x.startswith(("JPEG XL", "AVIF", "JPEG 2000"))]
+    rows = []
+    for name in [*names, "GIF", "Radiance HDR"]:
+        scores = []
+        for crop in crops:
+            source = _coded(crop.noisy, name)
+            pages = (codec.decode(file).pages[0] for file in (source, through_command(source)))
+            scores.append([psnr(page.samples * (255 / page.white), crop.clean) for page in pages])
+        before, after = np.transpose(scores)
+        rows.append(
+            [name, *(f"{x:.1f}" for x in (before.mean(), after.mean(), min(after - before)))]
+        )
+    return (
+        f"PSNR in dB of {len(crops)} held-out crops of `camera/`, with their real noise, saved in "
+        "each format and given to `denoise auto`.\n\n"
+        + table(["Format", "Before", "After", "Least gain"], rows)
+    )
+
+
 def measure() -> str:
     frame = codec.decode((DATA / "camera" / "full_frame.jpg").read_bytes()).pages[0].samples
     crop = np.ascontiguousarray(frame[400:1400, 900:1900])
@@ -68,5 +106,5 @@ def measure() -> str:
         "One denoised colour megapixel from a camera, on one thread. For comparison, "
         f"`nlm --preset fast --sigma 5` takes {1000 * filtering:.0f} ms to filter it.\n\n"
         + table(["Format", "Read, ms", "Write, ms", "Size, MB"], rows)
-        + f"\n\n{_large_store()}"
+        + f"\n\n{_real_noise()}\n\n{_large_store()}"
     )

@@ -28,6 +28,7 @@ _DECIBELS_AT_0, _DECIBELS_PER_POINT, _DECIBELS_PER_BIT = 20, 0.32, 6.02
 """OpenJPEG aims at a PSNR. Deeper samples get a higher one, for an error of as many levels."""
 _LONGEST_SIZES = 1 << 16
 """The segment that states the sizes comes first, and has a length of 16 bits."""
+_EVERY_PIXEL = b"\1\1"
 _START = [Box(b"jP  ", b"\r\n\x87\n"), Box(b"ftyp", b"jp2 \0\0\0\0jp2 ")]
 _XMP, _EXIF = bytes.fromhex("be7acfcb97a942e89c71999491e3afac"), b"JpgTiffExif->JP2"
 _CMYK, _SRGB, _GREY, _SYCC = 12, 16, 17, 18
@@ -138,6 +139,13 @@ def _check_size(stream: bytes, length: int, budget: PixelBudget) -> int:
     depths = set(stream[42 : 42 + 3 * count : 3])
     if len(depths) > 1:
         raise ImageError("JPEG 2000 whose components differ in depth is not supported")
+    steps = [stream[start : start + 2] for start in range(43, 43 + 3 * count, 3)]
+    is_subsampled_chroma = steps[:1] == [_EVERY_PIXEL] and steps[1:] in (
+        [b"\2\2"] * 2,
+        [b"\2\1"] * 2,
+    )
+    if set(steps) != {_EVERY_PIXEL} and not is_subsampled_chroma:
+        raise ImageError("JPEG 2000 subsampled other than as 4:2:0 or 4:2:2 is not supported")
     return (depths.pop() & 0x7F) + 1
 
 

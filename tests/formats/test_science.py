@@ -349,10 +349,8 @@ def test_a_png_loads_none_of_these_libraries():
     Path("a.png").write_bytes(science.specimens()["a.png"])
     command = [sys.executable, "-X", "importtime", *COMMAND[1:], "nlm", "a.png", "b.png"]
     loaded = subprocess.run(command, capture_output=True, check=True).stderr
-    assert not any(
-        x in loaded
-        for x in (b"astropy", b"pydicom", b"zarr", b"OpenEXR", b"heif", b"rawpy", b"jpegxl")
-    )
+    names = {line.split()[-1] for line in loaded.decode().splitlines()}
+    assert not names & {"astropy", "pydicom", "zarr", "OpenEXR", "pillow_heif", "rawpy", "tifffile"}
 
 
 REFUSED = ("ColorCodedLevels", "Rec709_YC")

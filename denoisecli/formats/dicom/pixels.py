@@ -54,7 +54,7 @@ def read_cells(dataset: Any) -> Pixels:
     if kind := _ELEMENTS[element_of(dataset)]:
         return np.asarray(pixel_array(dataset), kind).reshape(shape)
     if colour not in _COLOURS or bits not in (8, 16, 32) or shape[-1] not in (1, 3):
-        raise ImageError(f"DICOM in {colour} at {bits} bits is not supported")
+        raise ImageError(f"DICOM in {colour!r} at {bits!r} bits is not supported")
     kind = f"{'ui'[dataset.PixelRepresentation]}{bits // 8}"
     if not syntax.is_compressed or syntax == uid.RLELossless:
         return np.asarray(pixel_array(dataset, correct_unused_bits=False), kind).reshape(shape)
@@ -124,7 +124,7 @@ def _decode(frame: bytes, dataset: Any) -> Pixels:
             raise DamageError("a frame does not have the size that the file states")
         samples, is_converted = imagecodecs.jpeg2k_decode(frame), False
     else:
-        raise ImageError(f"DICOM in {syntax.name} is not supported; decompress it first")
+        raise ImageError(f"DICOM in {syntax.name!r} is not supported; decompress it first")
     if dataset.PhotometricInterpretation.startswith("YBR_FULL") and not is_converted:
         return np.asarray(convert_color_space(samples, "YBR_FULL", "RGB"))
     return np.asarray(samples)
