@@ -9,8 +9,12 @@ from benchmarks.real_sets import SETS, pairs
 from benchmarks.tools import table
 from denoisecli import denoise
 from denoisecli.image.picture import Picture
-from denoisecli.pipeline.pages import estimate_noise
+from denoisecli.pipeline.analyse import estimate
+from denoisecli.pipeline.prepare.steps import Input
+from denoisecli.pipeline.request import make_request
+from denoisecli.pipeline.task import Task
 from denoisecli.runtime.workers import Workers
+from denoisecli.sources.array import Arrays
 
 TITLE = "Instruments"
 PICTURES = ("Cameraman", "House", "Peppers", "Lena", "Boat")
@@ -79,7 +83,8 @@ def _mistaken() -> str:
     images += [image[..., 1] for image in images if image.ndim == 3]
     with Workers(None) as workers:
         pictures = (Picture(np.atleast_3d(image), rgb=image.ndim == 3) for image in images)
-        reports = [estimate_noise([picture], workers, "auto")[0] for picture in pictures]
+        task = Task(make_request("auto"), workers)
+        reports = [estimate(Arrays({0: Input(picture)}), task)[0] for picture in pictures]
     counts = [
         sum(report["mosaic"] for report in reports),
         *(sum(report["model"] == model for report in reports) for model in ("speckle", "rician")),

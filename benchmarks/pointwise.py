@@ -11,9 +11,11 @@ from benchmarks.tools import DOCS, table
 from denoisecli import denoise
 from denoisecli.image.picture import Picture
 from denoisecli.methods.declaration import PRESETS
+from denoisecli.pipeline.prepare.steps import Input
 from denoisecli.pipeline.request import make_request
-from denoisecli.pipeline.steps import denoise_picture
+from denoisecli.pipeline.task import Task
 from denoisecli.runtime.workers import Workers
+from denoisecli.sources.array import denoise_arrays
 
 TITLE = "pointwise"
 
@@ -62,7 +64,8 @@ def draw_simulations() -> None:
         clean = disc(radius, side)
         noisy = add_noise(clean, 0.5)
         request = make_request("pointwise", preset="paper", sigma=0.5)
-        outcome = denoise_picture(Picture(noisy[..., None]), request, Workers(1), wants_maps=True)
+        task = Task(request, Workers(1), wants_maps=True)
+        (outcome,) = denoise_arrays([Input(Picture(noisy[..., None]))], task)
         shown = {
             "Sigma 0.5": noisy,
             "Estimate": outcome.pixels,

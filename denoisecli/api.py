@@ -11,10 +11,11 @@ from denoisecli.image.picture import Picture
 from denoisecli.methods.catalogue import load_method
 from denoisecli.methods.options import Option
 from denoisecli.pipeline.finish.mask import Mask, make_mask
+from denoisecli.pipeline.prepare.steps import Input
 from denoisecli.pipeline.request import Request, make_request, require_dimensions
-from denoisecli.pipeline.stacks import denoise_stack
-from denoisecli.pipeline.steps import Task
+from denoisecli.pipeline.task import Task
 from denoisecli.runtime.workers import Workers
+from denoisecli.sources.array import denoise_arrays
 
 _THREADS = Option("threads", int, "", minimum=1)
 _MOST_COLOURS = 4
@@ -75,12 +76,14 @@ def denoise(
     if source.size == 0:
         return result
     masks = [None] * len(pages) if mask is None else _masks(make_mask(mask), pages, request)
+    inputs = [
+        Input(Picture(pixels, rgb=pixels.shape[-1] == 3), own)
+        for pixels, own in zip(pages, masks, strict=True)
+    ]
     with Workers(None if threads is None else _THREADS.convert(threads)) as workers:
-        task = Task(request, workers)
-        pictures = [Picture(pixels, rgb=pixels.shape[-1] == 3) for pixels in pages]
-        prepared = workers.map(lambda pair: task.prepare(*pair), zip(pictures, masks, strict=True))
-        for output, outcome in zip(outputs, denoise_stack(prepared, task), strict=True):
-            output[...] = outcome.pixels
+        outcomes = denoise_arrays(inputs, Task(request, workers))
+    for output, outcome in zip(outputs, outcomes, strict=True):
+        output[...] = outcome.pixels
     return result
 
 
@@ -104,7 +107,7 @@ def _as_pages(array: NDArray[Any], channel_axis: int | None, request: Request) -
 
 def _masks(mask: Mask, pages: NDArray[Any], request: Request) -> Sequence[Mask | None]:
     shape = pages.shape[1:-1]
-    if request.stack == "video" and mask.values.shape == pages.shape[:-1]:
+    if request.stack in ("video", "series") and mask.values.shape == pages.shape[:-1]:
         return [mask._replace(values=values) for values in mask.values]
     if mask.values.shape not in (shape, shape[-2:]):
         raise UsageError(f"the mask has the shape {mask.values.shape}, not {shape}")

@@ -12,8 +12,12 @@ from denoisecli import denoise
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Scene
 from denoisecli.methods.catalogue import load_method
-from denoisecli.pipeline.pages import estimate_noise
+from denoisecli.pipeline import analyse
+from denoisecli.pipeline.prepare.steps import Input
+from denoisecli.pipeline.request import make_request
+from denoisecli.pipeline.task import Task
 from denoisecli.runtime.workers import Workers
+from denoisecli.sources.array import Arrays, denoise_arrays
 
 COMMAND = [sys.executable, "-m", "denoisecli"]
 
@@ -32,7 +36,17 @@ def quick(image, method="auto", **options):
 
 def estimate(image, kind="auto"):
     """What `denoise estimate` says of a grey picture."""
-    return estimate_noise([Picture(image[..., None])], Workers(1), kind)[0]
+    return estimate_pages([image], kind)[0]
+
+
+def estimate_pages(pages, kind="auto"):
+    source = Arrays({at: Input(Picture(page[..., None])) for at, page in enumerate(pages)})
+    return analyse.estimate(source, Task(make_request("auto", noise=kind), Workers(1)))
+
+
+def denoise_picture(picture, request, **task):
+    """Its whole outcome, with the record and any maps."""
+    return denoise_arrays([Input(picture)], Task(request, Workers(1), **task))[0]
 
 
 def drawing(height=96, width=96):

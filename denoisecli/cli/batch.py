@@ -1,6 +1,5 @@
 """From a method's command line to a finished batch."""
 
-import functools
 import os
 from contextlib import AbstractContextManager, ExitStack
 from typing import NamedTuple
@@ -37,12 +36,12 @@ from denoisecli.cli.messages import say_warning
 from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats import Encoding, check_encoding
 from denoisecli.methods.options import flag_for
-from denoisecli.pipeline.files import map_suffixes
 from denoisecli.pipeline.finish.mask import Mask
-from denoisecli.pipeline.mask_file import read_mask
-from denoisecli.pipeline.open_file import Recipe
 from denoisecli.pipeline.request import Request
 from denoisecli.runtime.workers import Workers
+from denoisecli.sources.maps import map_suffixes
+from denoisecli.sources.masks import read_mask
+from denoisecli.sources.recipe import Recipe
 
 _EXCLUSIVE = (
     ("quiet", "verbose"),
@@ -165,7 +164,7 @@ def _check_streams(choices: Choices, layout: Layout) -> None:
 
 
 def _plan(request: Request, choices: Choices, layout: Layout) -> Plan:
-    suffixes = map_suffixes(request) if layout.maps else ()
+    suffixes = map_suffixes(request.method) if layout.maps else ()
     plan = without_clashes(
         make_plan(layout), choices.in_place, suffixes, choices.report, choices.mask
     )
@@ -187,31 +186,25 @@ def _saying_how_to_resume(jobs: list[Job]) -> AbstractContextManager[None]:
 
 
 def _run_together(plan: Plan, recipe: Recipe, choices: Choices, observer: Observer) -> list[Job]:
-    """Runs the files that are frames of a video or slices of a volume, and gives the other jobs."""
-    from denoisecli.batch.sequences import find_sequences, run_sequence
-    from denoisecli.batch.slices import find_volumes, run_volume
+    """Runs the files that make up stacks, and returns the other jobs."""
+    from denoisecli.batch.plan.stacks import find_stacks
+    from denoisecli.batch.run.stacks import run_stack
 
     # In place, the files that are skipped have no noise left to compare.
     skipped = [x.job for x in plan.settled if x.status is Status.SKIPPED and not choices.in_place]
-    if recipe.request.stack == "video":
-        sequences, others = find_sequences(plan.jobs, skipped, recipe.max_pixels)
-        runs = [functools.partial(run_sequence, frames) for frames in sequences]
-    else:
-        volumes, others = find_volumes(plan.jobs, skipped)
-        runs = [functools.partial(run_volume, volume) for volume in volumes]
-    if runs and choices.scheduler:
+    stacks, others = find_stacks(plan.jobs, skipped, recipe)
+    if stacks and choices.scheduler:
         raise UsageError(
             "--scheduler cannot share out numbered frames or slices, which need each other"
         )
     with Workers(choices.threads) as workers:
-        for run in runs:
-            run(recipe, workers, observer)
+        for stack in stacks:
+            run_stack(stack, {*plan.jobs}, recipe, workers, observer)
     return others
 
 
 def _run(plan: Plan, recipe: Recipe, choices: Choices, observer: Observer) -> None:
-    together = recipe.request.stack in ("video", "volume")
-    jobs = _run_together(plan, recipe, choices, observer) if together else plan.jobs
+    jobs = _run_together(plan, recipe, choices, observer) if recipe.request.stack else plan.jobs
     if choices.scheduler is None:
         run_locally(jobs, recipe, choices.threads, observer)
     else:

@@ -15,7 +15,7 @@ from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats import Encoding, check_encoding, extension_of
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Box
-from denoisecli.methods.catalogue import METHOD_NAMES
+from denoisecli.methods.catalogue import METHOD_NAMES, load_method
 from denoisecli.methods.options import Option
 from denoisecli.pipeline.request import COMMON_OPTIONS, make_request
 from denoisecli.runtime.workers import Workers
@@ -59,14 +59,16 @@ def command(
     """Write a sheet of one crop under each method.
 
     Each panel shows the enlarged crop, the noise that was removed, and the time taken. Up to
-    1024x1024 pixels around the crop are denoised, and the figures are for those. SHEET may
-    replace an earlier sheet, but no other image.
+    1024x1024 pixels around the crop are denoised, and the figures are for those. With --video,
+    --volume or --series the middle page is shown, denoised with the others. SHEET may replace an
+    earlier sheet, but no other image.
     """
     from denoisecli.comparison.sheet import draw_sheet
     from denoisecli.comparison.trials import compare
-    from denoisecli.pipeline.files import encode_array, read_upright
+    from denoisecli.sources.previews import encode_array, read_stack, read_upright
 
-    requests = [make_request(name, **options) for name in methods or METHOD_NAMES]
+    requests = [make_request(name, **options) for name in methods or _able_methods(options)]
+    stack = requests[0].stack
     if at is not None and len(at) != 2:
         raise UsageError("--at takes two numbers, X,Y")
     paths = [source] if reference is None else [source, reference]
@@ -82,11 +84,16 @@ def command(
     try:
         pictures = []
         for path in paths:
-            pictures.append(read_upright(read_source(path), max_pixels=max_pixels))
-        picture, clean = pictures[0], pictures[1] if reference else None
+            data = read_source(path)
+            pictures.append(
+                read_stack(data, stack, max_pixels)
+                if stack
+                else [read_upright(data, max_pixels=max_pixels)]
+            )
+        picture, *clean = (pages[len(pages) // 2] for pages in pictures)
         with Workers(threads) as workers:
             crop = _crop(picture, at, size or DEFAULT_SIZE)
-            comparison = compare(picture, clean, crop, requests, workers)
+            comparison = compare(pictures[0], next(iter(clean), None), crop, requests, workers)
         path = sheet
         write_dest(sheet, encode_array(draw_sheet(comparison), extension), file_mode(*paths))
     except (ImageError, OSError) as error:
@@ -95,9 +102,17 @@ def command(
     return 0
 
 
+def _able_methods(options: dict[str, Any]) -> list[str]:
+    """All that can take the kind of stack that was named."""
+    methods = list(map(load_method, METHOD_NAMES))
+    if options["video"]:
+        methods = [method for method in methods if method.frames(method.settings()) > 1]
+    return [method.name for method in methods if 3 in method.dimensions or not options["volume"]]
+
+
 def _holds_sheet(path: str) -> bool:
     from denoisecli.comparison.sheet import MOST_PIXELS, is_sheet
-    from denoisecli.pipeline.files import read_upright
+    from denoisecli.sources.previews import read_upright
 
     try:
         return is_sheet(read_upright(read_source(path), max_pixels=MOST_PIXELS).pixels)

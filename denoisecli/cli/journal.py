@@ -17,7 +17,7 @@ from denoisecli.cli.parameters import as_arguments, as_text
 from denoisecli.cli.progress import Progress
 from denoisecli.methods.catalogue import load_method
 from denoisecli.noise.report import remarks
-from denoisecli.pipeline.open_file import PageOutcome
+from denoisecli.pipeline.finish.outcome import Record
 from denoisecli.pipeline.request import Request
 
 _UNLISTED = (
@@ -113,8 +113,8 @@ class Journal:
 def _details(result: Result, request: Request) -> Iterator[str]:
     if result.status is Status.SKIPPED:
         yield f"skipped: {result.reason}"
-    for number, outcome in enumerate(result.outcomes, 1):
-        page = f"page {number}: " if len(result.outcomes) > 1 else ""
+    for number, outcome in enumerate(result.records, 1):
+        page = f"page {number}: " if len(result.records) > 1 else ""
         yield f"{page}{describe_noise(outcome.noise)}"
         if outcome.chosen or outcome.method != request.method:
             yield f"{page}chose: {_as_command(outcome)}"
@@ -135,7 +135,7 @@ def _rounded(value: Any) -> str:
     return as_text(float(f"{value:.4g}") if isinstance(value, float) else value)
 
 
-def _as_command(outcome: PageOutcome) -> str:
+def _as_command(outcome: Record) -> str:
     """The method and options that make the same choices again, without those the preset gives."""
     method = load_method(outcome.method)
     preset = outcome.settings["preset"]

@@ -18,8 +18,8 @@ from denoisecli.formats import DEPTHS
 from denoisecli.methods.declaration import PRESETS, Method
 from denoisecli.methods.options import Option
 from denoisecli.pipeline.finish.finisher import MAPS
-from denoisecli.pipeline.finish.maps import REMOVED
 from denoisecli.pipeline.request import COMMON_OPTIONS, make_request
+from denoisecli.sources.maps import REMOVED
 
 PATHS_HELP = (
     "Paths follow cp. With several sources, or a folder, DEST is a folder, is created if need be, "

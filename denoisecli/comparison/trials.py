@@ -9,14 +9,20 @@ import numpy as np
 from denoisecli.comparison.scores import psnr, ssim
 from denoisecli.errors import ImageError
 from denoisecli.image.picture import Picture
-from denoisecli.image.scene import Box, Pixels
+from denoisecli.image.scene import Box, Pixels, box_shape
 from denoisecli.image.tiles import sample_boxes
+from denoisecli.pipeline.decide.pooling import pool
+from denoisecli.pipeline.finish.outcome import Outcome
+from denoisecli.pipeline.prepare.steps import Input
 from denoisecli.pipeline.request import Request
-from denoisecli.pipeline.steps import denoise_picture
+from denoisecli.pipeline.task import Task
 from denoisecli.runtime.workers import Workers
+from denoisecli.sources.array import denoise_arrays
 
 # Only this much around the crop is denoised, so that a large photograph takes seconds.
 REGION_SIZE = 1024
+# Of a stack, a smaller region is denoised, in so many frames or slices around the middle one.
+STACK_REGION_SIZE, STACK_REACH = 256, 12
 
 
 class Trial(NamedTuple):
@@ -60,23 +66,24 @@ def busiest_crop(picture: Picture, size: int) -> Box:
 
 
 def compare(
-    picture: Picture,
+    pages: Sequence[Picture],
     reference: Picture | None,
     crop: Box,
     requests: Sequence[Request],
     workers: Workers,
 ) -> Comparison:
+    """The middle page is the one that is shown. Any others are the rest of its stack."""
+    picture = pages[middle := len(pages) // 2]
+    if requests[0].stack != "series":
+        pages = pages[max(middle - STACK_REACH, 0) : middle + STACK_REACH + 1]
+    size = max(STACK_REGION_SIZE, *box_shape(crop)) if pages[1:] else REGION_SIZE
     if reference is not None and reference.pixels.shape != picture.pixels.shape:
         raise ImageError("the reference differs in size or in channels")
-    region = box_around(
-        [(axis.start + axis.stop) // 2 for axis in crop], REGION_SIZE, picture.shape
-    )
+    region = box_around([(axis.start + axis.stop) // 2 for axis in crop], size, picture.shape)
     inner = tuple(
         slice(axis.start - outer.start, axis.stop - outer.start)
         for axis, outer in zip(crop, region, strict=True)
     )
-    visible = None if picture.visible is None else picture.visible[region]
-    part = picture._replace(pixels=picture.pixels[region], visible=visible)
     limits = _limits(picture)
     truth = None if reference is None else _in_units(reference, region, limits)
 
@@ -91,14 +98,25 @@ def compare(
     results = []
     for request in requests:
         # A run on the crop first keeps the loading of modules out of the time.
-        denoise_picture(part._replace(pixels=part.pixels[inner], visible=None), request, workers)
+        _denoise_middle(pages, crop, Task(request, workers))
         start = time.perf_counter()
-        outcome = denoise_picture(part, request, workers)
+        outcome = _denoise_middle(pages, region, Task(request, workers))
         seconds = time.perf_counter() - start
-        picked = "" if outcome.method == request.method else f" ({outcome.method})"
+        picked = "" if outcome.record.method == request.method else f" ({outcome.record.method})"
         results.append(trial(request.method + picked, outcome.pixels, seconds))
     shown = None if truth is None else Trial("reference", truth[inner])
-    return Comparison(crop, region, limits, trial("input", part.pixels), results, shown)
+    return Comparison(crop, region, limits, trial("input", picture.pixels[region]), results, shown)
+
+
+def _denoise_middle(pages: Sequence[Picture], box: Box, task: Task) -> Outcome:
+    parts = [
+        x._replace(pixels=x.pixels[box], visible=None if x.visible is None else x.visible[box])
+        for x in pages
+    ]
+    if task.request.stack != "volume":
+        return denoise_arrays(list(map(Input, parts)), task)[len(parts) // 2]
+    (outcome,) = denoise_arrays([Input(pool(parts)._replace(spacing=pages[0].spacing))], task)
+    return outcome._replace(pixels=outcome.pixels[len(parts) // 2])
 
 
 def _finite(pixels: Pixels) -> Pixels:

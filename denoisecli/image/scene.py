@@ -37,3 +37,13 @@ class Scene(NamedTuple):
 
 def box_shape(box: Box) -> tuple[int, ...]:
     return tuple(axis.stop - axis.start for axis in box)
+
+
+def in_time(frames: list[Scene]) -> Scene:
+    """Frames of one size, as a scene whose first axis is time."""
+
+    def read(box: Box) -> Planes:
+        return np.stack([frame.read(box[1:]) for frame in frames[box[0]]], axis=1)
+
+    shape = (len(frames), *frames[0].shape)
+    return frames[0]._replace(shape=shape, read=read, spacing=None, video=True)

@@ -42,7 +42,7 @@ class Filter(NamedTuple):
     alignment: int = 16
     """Cores start at multiples of this."""
     chosen: Mapping[str, Any] = {}
-    """The settings decided from the image, by option name, for `-v` and the report."""
+    """The settings decided from the image, by name. Given these, `prepare` tries nothing again."""
 
     def margins(self, dimensions: int) -> tuple[int, ...]:
         return _per_axis(self.margin, dimensions)

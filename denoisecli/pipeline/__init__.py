@@ -1,1 +1,1 @@
-"""One file's way from bytes to bytes. `steps.denoise_picture` is the middle of it."""
+"""From pictures to results. `analyse` makes every decision, and `apply` carries them out."""

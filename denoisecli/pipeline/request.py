@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 from denoisecli.errors import UsageError
+from denoisecli.image.picture import Picture
 from denoisecli.methods.catalogue import load_method
-from denoisecli.methods.declaration import PRESETS, Settings, refuse_unused
+from denoisecli.methods.declaration import PRESETS, Needs, Settings, refuse_unused
 from denoisecli.methods.options import Option
 from denoisecli.runtime.simd import active_instruction_set
 
@@ -14,17 +15,30 @@ COMMON_OPTIONS = (
         "sigma",
         float,
         "The noise is white and Gaussian with this standard deviation, in the file's own units. "
-        "0 leaves the pixels as they are. Without it the noise is measured.",
+        "The method then runs once, without the control step that gives back stars and fine "
+        "lines. 0 leaves the pixels as they are. Without it the noise is measured.",
         minimum=0,
     ),
     Option(
         "noise",
         str,
-        "The kind of noise to measure.",
+        "The kind of noise to expect. Its level is still measured.",
         choices=("auto", "white", "poisson", "correlated", "rician", "speckle"),
     ),
-    Option("strength", float, "Scale the denoising.", minimum=0, maximum=10),
-    Option("chroma", float, "Scale the denoising of colour alone.", minimum=0, maximum=10),
+    Option(
+        "strength",
+        float,
+        "How much to denoise: 0.7 leaves some grain, 1.5 smooths more.",
+        minimum=0,
+        maximum=10,
+    ),
+    Option(
+        "chroma",
+        float,
+        "The same for colour alone: 2 removes more colour blotches, 0 leaves colour as it is.",
+        minimum=0,
+        maximum=10,
+    ),
     Option("hot_pixels", bool, "Mend hot and dead pixels first. Stars are spared."),
     Option(
         "stripes",
@@ -32,12 +46,21 @@ COMMON_OPTIONS = (
         "Remove a sensor's offsets from each row or each column first.",
         choices=("rows", "columns"),
     ),
-    Option("volume", bool, "A stack is the slices of one 3-D volume."),
-    Option("video", bool, "A stack, a stream or numbered files are the frames of a moving scene."),
+    Option(
+        "volume",
+        bool,
+        "Treat the pages of a file, or numbered files, as the slices of one 3-D volume.",
+    ),
+    Option(
+        "video",
+        bool,
+        "Treat the pages of a file, a stream or numbered files as the frames of a moving scene.",
+    ),
     Option(
         "series",
         bool,
-        "A stack is repeated measurements of the same points: diffusion MRI, spectral bands.",
+        "Treat the pages of a file, or numbered files, as repeated measurements of the same "
+        "points: diffusion MRI, spectral bands.",
     ),
     Option(
         "preset",
@@ -69,6 +92,24 @@ class Request(NamedTuple):
     def is_plain(self) -> bool:
         """The method is to run once, with nothing before or after it."""
         return self.sigma is not None or bool(self.settings["published"])
+
+    @property
+    def frames(self) -> int:
+        """How many of a video's frames are filtered together."""
+        return load_method(self.method).frames(self.settings)
+
+    def needs(self, picture: Picture) -> Needs:
+        needs = load_method(self.method).needs(self.settings)
+        if self.stack == "series":
+            return needs._replace(counts=False)  # Mixtures of counts are not counts.
+        if self.chroma > 1:
+            # Colour can be smoothed more than luminance only if the two are apart.
+            return needs._replace(opponent=True, counts=needs.counts and not picture.rgb)
+        return needs
+
+    def runs_plain(self, picture: Picture) -> bool:
+        """Whether there are no coarser scales and no control step."""
+        return self.is_plain or self.needs(picture).impulses
 
     def as_history(self) -> str:
         """The program, and all that was asked of it which is not the default."""
@@ -107,7 +148,7 @@ def make_request(method: str, **options: Any) -> Request:
     request = Request(method, settings, named, stack=stacks[0] if stacks else None, **common)
     if request.stack == "volume":
         require_dimensions(request, 3)
-    if request.stack == "video" and load_method(method).frames(settings) == 1:
+    if request.stack == "video" and request.frames == 1:
         raise UsageError(f"{method} cannot follow motion; use --video with bm3d or auto")
     if request.stack != "video":
         refuse_unused({*named}, {"frames"}, "without --video")

@@ -12,7 +12,7 @@ import zarr
 from scipy.ndimage import gaussian_filter
 
 from denoisecli import denoise
-from denoisecli.pipeline import chunks
+from denoisecli.sources import store_axes
 from tests.batch.stores import files_of, halved, write_store
 from tests.formats.helpers import add_noise, rms
 from tests.support import COMMAND, photograph, run
@@ -42,7 +42,7 @@ def test_blocks_leave_no_seams_and_only_the_image_changes(
     noisy[:, :, 128:192, 192:256] = 0
     write_store("in.zarr", noisy, version, **options)
     assert call("auto", *flags, "in.zarr", "whole.zarr").returncode == 0
-    monkeypatch.setattr(chunks, "LONGEST_SIDE", 128)
+    monkeypatch.setattr(store_axes, "LONGEST_SIDE", 128)
     assert call("auto", *flags, "in.zarr", "out.zarr").returncode == 0
     whole, result = (zarr.open(f"{name}.zarr/0")[...].astype(float) for name in ("whole", "out"))
     assert rms(result[0, :, :128], CLEAN[0, :, :128] + 500) < 30
@@ -100,7 +100,7 @@ def test_a_killed_run_leaves_nothing_that_passes_for_an_image(noisy):
         ("0/0.0.1.1", "in.zarr out.zarr", "a chunk of 0 cannot be read"),
         ("0/.zarray", "in.zarr out.zarr", "its metadata cannot be read"),
         (".zattrs", "in.zarr out.zarr", "its metadata cannot be read"),
-        (None, "--video in.zarr out.zarr", "does not allow --video"),
+        (None, "--video in.zarr out.zarr", "needs a stack of pages"),
         (None, "in.zarr out.tif", "does not allow another format"),
         (None, "in.zarr in.zarr", "would replace the source"),
         (None, "in.zarr in.zarr/inner.zarr", "lies within the other"),

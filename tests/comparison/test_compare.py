@@ -52,7 +52,7 @@ def test_the_crop_goes_to_the_detail():
 def test_a_trial_holds_the_method_s_result_and_its_score(reference):
     crop = box_around((50, 60), 32, (100, 120))
     pictures = Picture(NOISY, rgb=True), Picture(reference, rgb=True)
-    (trial,) = compare(*pictures, crop, [make_request("nlm")], Workers(1)).results
+    (trial,) = compare([pictures[0]], pictures[1], crop, [make_request("nlm")], Workers(1)).results
     expected = denoise(NOISY, "nlm", channel_axis=-1)
     np.testing.assert_array_equal(trial.crop, expected[crop])
     assert trial.scores[0] == pytest.approx(scoring.psnr(expected, CLEAN))
@@ -62,7 +62,7 @@ def test_a_trial_holds_the_method_s_result_and_its_score(reference):
 def test_odd_pictures_still_make_a_sheet(pixels):
     picture = Picture(pixels)
     crop = busiest_crop(picture, 96)
-    sheet = draw_sheet(compare(picture, picture, crop, [make_request("auto")], Workers(1)))
+    sheet = draw_sheet(compare([picture], picture, crop, [make_request("auto")], Workers(1)))
     assert sheet.ndim == 3
     assert sheet.std() > 0
 

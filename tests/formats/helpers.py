@@ -13,10 +13,10 @@ from PIL.PngImagePlugin import PngInfo
 
 from denoisecli.formats import Encoding
 from denoisecli.formats.conversion import Conversion
-from denoisecli.pipeline.files import denoise_file
-from denoisecli.pipeline.open_file import Recipe
 from denoisecli.pipeline.request import make_request
 from denoisecli.runtime.workers import Workers
+from denoisecli.sources.file import denoise_file
+from denoisecli.sources.recipe import Recipe
 from tests.support import photograph
 from tests.tools import require_tool
 

@@ -46,8 +46,8 @@ def test_npy_is_byte_identical(shape, kind, byte_order, order):
 
 
 def test_a_last_axis_of_three_is_colour_and_a_longer_one_is_not():
-    assert len(process(write_npy(noisy_photograph(8, 9)), sigma=5).outcomes) == 1
-    assert len(process(write_npy(random_samples((3, 8, 9))), sigma=5).outcomes) == 3
+    assert len(process(write_npy(noisy_photograph(8, 9)), sigma=5).records) == 1
+    assert len(process(write_npy(random_samples((3, 8, 9))), sigma=5).records) == 3
 
 
 def test_a_signal_is_filtered():

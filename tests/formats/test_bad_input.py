@@ -19,7 +19,7 @@ from PIL import Image
 
 from denoisecli.errors import ImageError
 from denoisecli.formats import identify, split_stream
-from denoisecli.pipeline.files import count_pixels
+from denoisecli.formats.codec import count_pixels
 from tests.formats.helpers import (
     join_chunks,
     noisy_photograph,

@@ -7,7 +7,7 @@ from PIL.PngImagePlugin import PngInfo
 
 from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats import FORMATS, Encoding, check_encoding, extension_of, identify
-from denoisecli.pipeline.files import encode_array, read_upright
+from denoisecli.sources.previews import encode_array, read_upright
 from tests.formats.helpers import (
     XMP,
     colour_profile,

@@ -183,7 +183,7 @@ def test_hidden_colour_affects_nothing(method, format):
         samples[:, :24, :3] = hidden
         result = process(save(samples, format, lossless=True, exact=True), method)
         assert np.array_equal(pixels(result.data)[:, :24], samples[:, :24])
-        results.append((pixels(result.data)[:, 24:].tolist(), result.outcomes))
+        results.append((pixels(result.data)[:, 24:].tolist(), result.records))
     assert results[0] == results[1]
     assert results[0][0] != samples[:, 24:].tolist()
 

@@ -140,7 +140,7 @@ def test_a_preview_is_copied_and_still_found():
     entry = source.index(opened(source).mpinfo[0xB002][1]["DataOffset"].to_bytes(4, "little")) - 8
     source[entry : entry + 4] = (0x010002).to_bytes(4, "little")
     result = process(bytes(source), "nlm", sigma=10)
-    assert len(result.outcomes) == 1
+    assert len(result.records) == 1
     assert np.array_equal(second_picture(result.data), second_picture(source))
 
 

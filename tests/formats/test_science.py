@@ -75,7 +75,7 @@ def test_fits_keeps_all_but_the_noise(kind, monkeypatch):
 def test_a_fits_mosaic_keeps_its_colours_apart(options):
     unit = fits.PrimaryHDU(add_noise(MOSAIC, 100, "uint16"), fits.Header([("BAYERPAT", "RGGB")]))
     result = denoised(science.fits_file(unit), **options)
-    assert result.outcomes[0].noise["mosaic"]
+    assert result.records[0].noise["mosaic"]
     assert rms(fits.getdata(io.BytesIO(result.data)), MOSAIC) < 75
 
 
@@ -146,7 +146,7 @@ def test_mrc_keeps_its_header_and_tells_stacks_from_volumes(stack, images):
     source = science.mrc_file(add_noise([GREY] * 6, 10, "float32"), stack)
     result = denoised(source)
     Path("out.mrc").write_bytes(result.data)
-    assert len(result.outcomes) == images
+    assert len(result.records) == images
     assert mrcfile.validate("out.mrc", io.StringIO())
     assert rms(mrcfile.read("out.mrc"), GREY) < 5
     for start, stop in ((0, 76), (88, 216), (220, 1032)):
@@ -207,7 +207,7 @@ def test_libraw_opens_a_denoised_dng(kind):
     assert rms(after[16:], MOSAIC[16:] + 256) < 0.75 * rms(before[16:], MOSAIC[16:] + 256)
     assert bytes(range(16)) not in result.data
     if kind == "profile":
-        noise = result.outcomes[0].noise
+        noise = result.records[0].noise
         assert (noise["gain"][0], noise["offset"][0]) == pytest.approx((4, 256), rel=0.01)
 
 

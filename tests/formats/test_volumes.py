@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 
 from denoisecli.errors import ImageError, UsageError
+from denoisecli.formats import codec
 from denoisecli.methods.catalogue import METHOD_NAMES, load_method
-from denoisecli.pipeline.files import read_pictures
+from denoisecli.sources.parts import find_parts
 from tests.formats.helpers import (
     add_noise,
     open_tiff,
@@ -23,6 +24,11 @@ BALL = 60.0 + 100 * (((np.indices((20, 20, 20)) - 9.5) ** 2).sum(axis=0) < 50)
 GREY = {"photometric": "minisblack"}
 
 
+def read_volumes(data):
+    document = codec.decode(data)
+    return [part.picture(document) for part in find_parts(document, "volume", (3,))]
+
+
 def scan(voxels, spacing=(1, 1, 1)):
     """From (..., slice, row, column)."""
     image = nibabel.Nifti1Image(voxels.T, np.diag([*spacing[::-1], 1]))
@@ -34,7 +40,7 @@ def scan(voxels, spacing=(1, 1, 1)):
 def test_a_volume_beats_its_slices(write, read):
     source = write(add_noise(BALL, 20))
     whole, sliced = (process(source, sigma=20, volume=volume) for volume in (True, False))
-    assert (len(whole.outcomes), len(sliced.outcomes)) == (1, 20)
+    assert (len(whole.records), len(sliced.records)) == (1, 20)
     assert rms(read(whole.data), BALL) < 0.9 * rms(read(sliced.data), BALL)
 
 
@@ -44,7 +50,7 @@ def test_nifti_is_a_series_of_volumes_for_methods_that_take_them(method):
     told = []
     result = process(source, method, sigma=20, progress=lambda *counts: told.append(counts))
     takes_volumes = 3 in load_method(method).dimensions
-    assert len(result.outcomes) == (2 if takes_volumes else 8)
+    assert len(result.records) == (2 if takes_volumes else 8)
     assert rms(nibabel.Nifti1Image.from_bytes(result.data).get_fdata().T, BALL[8:12]) < 17
     assert (
         {total for _, total in told} == {sum(done for done, _ in told)} == {result.pixels} == {3200}
@@ -68,9 +74,7 @@ def test_hyperstacks_are_cut_along_z(axes, options):
     samples = random_samples([sizes[axis] for axis in axes])
     source = write_tiff(samples, metadata={"axes": axes}, **GREY, **options)
     expected = np.moveaxis(samples, axes.index("Z"), 2).reshape(6, 5, 6, 7, 1)
-    assert np.array_equal(
-        [picture.pixels for picture in read_pictures(source, volume=True)], expected
-    )
+    assert np.array_equal([picture.pixels for picture in read_volumes(source)], expected)
     assert np.array_equal(read_tiff(rewrite(source, volume=True).data), samples)
 
 
@@ -93,10 +97,10 @@ def test_spacing_comes_from_the_file():
         scan(samples, (3, 0.5, 0.25)),
     ):
         for format in (None, "tif", "nii.gz"):
-            (picture,) = read_pictures(rewrite(source, format).data, volume=True)
+            (picture,) = read_volumes(rewrite(source, format).data)
             assert picture.spacing == pytest.approx((3, 0.5, 0.25))
             assert np.array_equal(picture.pixels[..., 0], samples)
-    assert read_pictures(write_tiff(samples), volume=True)[0].spacing is None
+    assert read_volumes(write_tiff(samples))[0].spacing is None
 
 
 def test_a_series_keeps_its_axes_in_other_formats():
@@ -137,6 +141,6 @@ def test_one_file_of_an_ome_set_is_done_alone():
     )
     assert "other.ome.tif" in xml
     source = write_tiff(samples, description=xml, metadata=None, **GREY)
-    (picture,) = read_pictures(source, volume=True)
+    (picture,) = read_volumes(source)
     assert np.array_equal(picture.pixels[..., 0], samples)
     assert open_tiff(rewrite(source, volume=True).data).ome_metadata == xml

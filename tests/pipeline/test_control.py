@@ -12,10 +12,8 @@ from denoisecli.kernels.control import find_peaks, score_squares
 from denoisecli.methods.catalogue import METHOD_NAMES
 from denoisecli.pipeline.finish.control import Control
 from denoisecli.pipeline.request import make_request
-from denoisecli.pipeline.steps import denoise_picture
 from denoisecli.runtime.simd import active_instruction_set
-from denoisecli.runtime.workers import Workers
-from tests.support import photograph
+from tests.support import denoise_picture, photograph
 
 
 def white(dimensions, channels=1):
@@ -52,7 +50,7 @@ def test_the_maps_show_the_level_and_what_was_given_back():
     noisy = photograph(224, 224) + sigma * add_noise(np.zeros((224, 224)), 1)
     noisy[160:163, 40:43] += 90
     request = make_request("ssh", detail=False, residual=False, lambda_=(50,), alpha=1e-12)
-    maps = denoise_picture(Picture(noisy[..., None]), request, Workers(1), wants_maps=True).maps
+    maps = denoise_picture(Picture(noisy[..., None]), request, wants_maps=True).maps
     assert maps["noise_level"][20:-20:20].mean(1) == pytest.approx(sigma[20:-20:20, 0], rel=0.15)
     assert maps["given_back"][161, 41] > 0.9
     assert maps["given_back"][190:, :80].mean() < 0.01

@@ -6,10 +6,8 @@ from PIL import ImageOps
 
 from denoisecli.formats import codec
 from denoisecli.methods.catalogue import METHOD_NAMES, load_method
-from denoisecli.pipeline.files import map_suffixes
-from denoisecli.pipeline.finish.maps import render_maps
-from denoisecli.pipeline.parts import find_parts
-from denoisecli.pipeline.request import make_request
+from denoisecli.sources.maps import map_suffixes, render_maps
+from denoisecli.sources.parts import find_parts
 from tests.formats.helpers import (
     add_noise,
     noisy_photograph,
@@ -33,8 +31,8 @@ def test_each_map_is_an_image_and_changes_nothing(method):
     )
     assert (result.data, {}) == (plain.data, plain.maps)
     assert ".removed.png" in result.maps
-    assert result.maps.keys() <= map_suffixes(make_request(method))
-    assert len(result.maps) > 1 or not load_method(result.outcomes[0].method).maps
+    assert result.maps.keys() <= map_suffixes(method)
+    assert len(result.maps) > 1 or not load_method(result.records[0].method).maps
     for file in result.maps.values():
         assert opened(file).size == (64, 48)
         assert pixels(file).dtype == np.uint8

@@ -8,7 +8,7 @@ from benchmarks.cameras import blurred_noise, camera_shot
 from benchmarks.data import add_noise, mse
 from denoisecli import denoise
 from denoisecli.image.tiles import Filter, Filtered
-from denoisecli.pipeline import steps
+from denoisecli.pipeline.filter import still
 from denoisecli.pipeline.filter import tiles as filtering
 from denoisecli.runtime.workers import Workers
 from tests.support import photograph, scene_of
@@ -51,5 +51,5 @@ def test_scales_help_where_detail_or_noise_is_wide(grain, monkeypatch):
     clean = ndimage.gaussian_filter(photograph(256, 256), 6)
     noisy = clean + blurred_noise(clean.shape, 20, grain)
     error = mse(denoise(noisy, "nlm"), clean)
-    monkeypatch.setattr(steps, "remove_coarse_noise", lambda *_: None)
+    monkeypatch.setattr(still, "remove_coarse_noise", lambda *_: None)
     assert error < 0.85 * mse(denoise(noisy, "nlm"), clean)

@@ -10,10 +10,14 @@ from benchmarks import stack_cases as cases
 from benchmarks.cameras import blurred_noise, camera_shot, eight_bit, photon_noise, rician_noise
 from benchmarks.data import add_noise, psnr
 from denoisecli import denoise
-from denoisecli.image.picture import Picture
-from denoisecli.pipeline.pages import estimate_noise
-from denoisecli.runtime.workers import Workers
-from tests.support import drawing, filter_planes, sample_in_colour, sample_photograph, scene_of
+from tests.support import (
+    drawing,
+    estimate_pages,
+    filter_planes,
+    sample_in_colour,
+    sample_photograph,
+    scene_of,
+)
 
 
 def panning(name="camera.pgm", count=10, speed=2, side=96, colour=False):
@@ -171,8 +175,7 @@ def test_unrelated_pages_lose_nothing(stack):
 
 
 def sigmas_of(pages):
-    pictures = [Picture(page[..., None]) for page in pages]
-    return [report["sigma"][0] for report in estimate_noise(pictures, Workers(1), "auto")]
+    return [report["sigma"][0] for report in estimate_pages(pages)]
 
 
 def test_pages_of_one_instrument_share_a_model_and_channels_keep_their_own():

@@ -15,11 +15,10 @@ from denoisecli.image.picture import Picture
 from denoisecli.image.tiles import Filter, Filtered
 from denoisecli.methods.catalogue import METHOD_NAMES, load_method
 from denoisecli.methods.declaration import Method, Needs
-from denoisecli.pipeline import steps
+from denoisecli.pipeline.filter import still
 from denoisecli.pipeline.finish.control import Control
 from denoisecli.pipeline.request import Request, make_request
-from denoisecli.runtime.workers import Workers
-from tests.support import drawing, filter_planes, photograph
+from tests.support import denoise_picture, drawing, filter_planes, photograph
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -34,7 +33,7 @@ def smooth(array, **options):
 
 
 def run(picture, method="nlm", **options):
-    return steps.denoise_picture(picture, make_request(method, **options), Workers(1))
+    return denoise_picture(picture, make_request(method, **options))
 
 
 @pytest.fixture
@@ -57,11 +56,12 @@ def scenes_seen(monkeypatch):
             prepare,
             needs=lambda _: needs or Needs(),
         )
-        monkeypatch.setattr(steps, "load_method", lambda name: method)
+        monkeypatch.setattr("denoisecli.methods.aws.METHOD", method)
         picture = Picture(pixels, rgb=pixels.shape[-1] == 3, spacing=spacing)
-        return steps.denoise_picture(
-            picture, Request("aws", {"published": published}, **options), Workers(1)
-        ), scenes
+        request = Request("aws", {"preset": "default", "published": published}, **options)
+        outcome = denoise_picture(picture, request)
+        # It sees each scene twice: to choose its settings, and to filter.
+        return outcome, list({scene.shape: scene for scene in scenes}.values())
 
     return show
 
@@ -197,7 +197,7 @@ def test_any_array_goes_through(pixels, kind, with_noise):
     outcome = run(Picture(pixels, rgb=pixels.shape[-1] == 3), noise=kind)
     assert outcome.pixels.dtype == pixels.dtype
     assert np.array_equal(np.isfinite(outcome.pixels), np.isfinite(pixels))
-    json.dumps(outcome.noise, allow_nan=False)
+    json.dumps(outcome.record.noise, allow_nan=False)
 
 
 def test_strength_acts_in_one_direction():
@@ -230,7 +230,7 @@ def test_white_noise_is_filtered_once_with_unit_noise(scenes_seen, sigma):
 def test_correlated_noise_comes_with_its_spectrum_at_each_scale(scenes_seen):
     noisy = COLOUR + blurred_noise(COLOUR.shape, 10, 1)
     outcome, (fine, *coarse) = scenes_seen(noisy, Needs(spectrum=True))
-    assert [scene.shape for scene in (fine, *coarse)] == [(96, 96), (24, 24), (48, 48)]
+    assert [scene.shape for scene in (fine, *coarse)] == [(96, 96), (48, 48), (24, 24)]
     assert {scene.spectrum.shape for scene in (fine, *coarse)} == {(3, 8, 8)}
     assert (fine.spectrum[:, 1, 1] > 20 * fine.spectrum[:, 6, 6]).all()
     # The way back allows for noise that this idle method has left in.
@@ -241,11 +241,11 @@ def test_correlated_noise_comes_with_its_spectrum_at_each_scale(scenes_seen):
 @pytest.mark.parametrize("method", METHOD_NAMES)
 def test_the_published_method_runs_alone_under_its_own_model(method, monkeypatch):
     noisy = photograph(48, 48) + blurred_noise((48, 48), 10, 1)
-    monkeypatch.setattr(steps, "remove_coarse_noise", None)
+    monkeypatch.setattr(still, "remove_coarse_noise", None)
     monkeypatch.setattr(Control, "give_back", None)
     quick = {"max_radius": 3} if method == "pointwise" else {}
     outcome = run(Picture(noisy[..., None]), method, preset="paper", **quick)
-    assert outcome.noise["model"] == "white"
+    assert outcome.record.noise["model"] == "white"
     assert not np.array_equal(outcome.pixels[..., 0], noisy)
 
 
@@ -274,20 +274,19 @@ def test_a_methods_own_estimator_sees_a_bounded_part_that_is_not_blank(scenes_se
     noisy[512:1024, 512:1024] = 0
     sizes = []
     needs = Needs(sigma_estimator=lambda plane: sizes.append(plane.size) or 2 * plane.std())
-    assert scenes_seen(noisy, needs, strength=0, published=True)[0].noise["sigma"] == pytest.approx(
-        [6], rel=0.02
-    )
+    outcome, _ = scenes_seen(noisy, needs, strength=0, published=True)
+    assert outcome.record.noise["sigma"] == pytest.approx([6], rel=0.02)
     assert sizes == [512**2] * 2
     outcome, _ = scenes_seen(noisy, needs, strength=0, noise="white")
-    assert outcome.noise["sigma"] == pytest.approx([3], rel=0.02)
+    assert outcome.record.noise["sigma"] == pytest.approx([3], rel=0.02)
 
 
 def test_auto_reports_only_the_method_that_ran():
     outcome = run(Picture(NOISY[..., None]), "auto")
-    assert outcome.method in ("aws", "bm3d")
-    assert outcome.settings.keys() == {
+    assert outcome.record.method in ("aws", "bm3d")
+    assert outcome.record.settings.keys() == {
         "preset",
-        *(option.name for option in load_method(outcome.method).options),
+        *(option.name for option in load_method(outcome.record.method).options),
     }
 
 
@@ -296,5 +295,5 @@ def test_progress_counts_every_pixel_once(sigma):
     done = []
     picture = Picture(blurred_noise((300, 70, 1), 10, 1))
     request = make_request("nlm", sigma=sigma)
-    steps.denoise_picture(picture, request, Workers(1), progress=done.append)
+    denoise_picture(picture, request, advance=done.append)
     assert sum(done) == 300 * 70

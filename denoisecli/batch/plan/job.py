@@ -1,11 +1,15 @@
 """One source, one destination, and what came of them. All plain data, to cross processes."""
 
 import os
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple, Protocol
 
 from denoisecli.errors import ImageError, UsageError
-from denoisecli.pipeline.open_file import PageOutcome
+from denoisecli.pipeline.finish.outcome import COUNTED_BY_PICTURE, Record
+
+MOST_GROUPS = 1000
+"""The most groups that are kept, and spans of each: an endless stream must not fill memory."""
 
 
 class Job(NamedTuple):
@@ -36,17 +40,48 @@ class Status(StrEnum):
     PLANNED = "planned"
 
 
+class Group(NamedTuple):
+    """The pictures of a file that were treated alike."""
+
+    record: Record
+    spans: list[list[int]]
+    """Their numbers, from 1, as pairs of first and last."""
+
+
 class Result(NamedTuple):
     job: Job
     status: Status
     reason: str | None = None
     """Why the job failed or was skipped."""
     warnings: tuple[str, ...] = ()
-    outcomes: tuple[PageOutcome, ...] = ()
+    records: tuple[Record, ...] = ()
     """One for each page of a file, or of a stream's first frame."""
     images: int = 0
     pixels: int = 0
     seconds: float = 0.0
+    groups: tuple[Group, ...] = ()
+
+    def including(self, records: Sequence[Record]) -> "Result":
+        """With the pictures of one more file or frame."""
+        groups = list(self.groups)
+        for number, record in enumerate(records, self.images + 1):
+            _add_to_groups(groups, number, record)
+        first, images = self.records or tuple(records), self.images + len(records)
+        return self._replace(records=first, images=images, groups=tuple(groups))
+
+
+def _add_to_groups(groups: list[Group], number: int, record: Record) -> None:
+    noise = {name: x for name, x in record.noise.items() if name not in COUNTED_BY_PICTURE}
+    record = record._replace(noise=noise)
+    for group in reversed(groups):
+        if group.record == record:
+            if group.spans[-1][1] == number - 1:
+                group.spans[-1][1] = number
+            elif len(group.spans) < MOST_GROUPS:
+                group.spans.append([number, number])
+            return
+    if len(groups) < MOST_GROUPS:
+        groups.append(Group(record, [[number, number]]))
 
 
 class Observer(Protocol):

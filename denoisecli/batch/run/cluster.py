@@ -17,11 +17,11 @@ from typing import Any
 from denoisecli import __version__
 from denoisecli.batch.plan.job import BatchError, Job, Observer, Result, Status, failure
 from denoisecli.batch.run.execute import produce, run_job
-from denoisecli.batch.stores import Step, run_store
+from denoisecli.batch.run.stores import Step, run_store
 from denoisecli.batch.write.atomic import atomic_file, temporary_name
 from denoisecli.errors import UsageError
-from denoisecli.pipeline.open_file import Recipe
 from denoisecli.runtime.workers import Workers
+from denoisecli.sources.recipe import Recipe
 
 CONNECT_SECONDS = 3
 FIRST_WORKER_SECONDS = 10
@@ -44,10 +44,11 @@ def run_on_cluster(
             files = [job for job in jobs if not job.is_store]
             for result in _results(client, capacity, files, recipe, threads or 1):
                 observer.finish(result)
-            spread = functools.partial(_spread, client, threads or 1)
+            spread = functools.partial(_spread, client, capacity, threads or 1)
             for job in jobs:
                 if job.is_store:
-                    run_store(job, recipe, Workers(1), spread, observer)
+                    with Workers(threads) as workers:  # A store is analysed here.
+                        run_store(job, recipe, workers, spread, observer)
         except BatchError as error:
             raise BatchError(f"{address}: {error}") from error
         except Exception as error:
@@ -59,16 +60,19 @@ def run_on_worker(job: Job, recipe: Recipe, threads: int) -> Result:
         return run_job(job, recipe, lambda pieces: produce(pieces, recipe, workers))
 
 
-def step_on_worker(step: Step, threads: int) -> None:
+def step_on_worker(step: Step, threads: int) -> Any:
     with Workers(threads) as workers:
-        step(workers)
+        return step(workers)
 
 
-def _spread(client: Any, threads: int, steps: Sequence[Step]) -> None:
+def _spread(client: Any, capacity: "_Capacity", threads: int, steps: Sequence[Step]) -> Any:
     tasks = (functools.partial(step_on_worker, step, threads) for step in steps)
     futures = [client.submit(task, key=f"denoise-{os.urandom(16).hex()}") for task in tasks]
     try:
-        _while_answering(client, lambda: client.gather(futures))
+        outcome = _start(lambda: client.gather(futures))
+        while wait([outcome], POLL_SECONDS).not_done:
+            capacity.threads()  # It raises if the scheduler or the last worker is gone.
+        return outcome.result()
     finally:
         for future in futures:
             future.release()

@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO, NamedTuple, TypeAlias
 
 from denoisecli.batch.endpoints import (
     STANDARD,
@@ -14,24 +14,32 @@ from denoisecli.batch.endpoints import (
     open_source,
     release_reader,
 )
-from denoisecli.batch.plan.job import Job, Result, Status, cause_of, failure
+from denoisecli.batch.plan.job import BatchError, Job, Result, Status, cause_of, failure
 from denoisecli.batch.plan.slips import holds_other_than_map
 from denoisecli.batch.write.atomic import atomic_file
 from denoisecli.batch.write.privacy import file_mode, make_folder
 from denoisecli.batch.write.sidecars import copy_sidecars
 from denoisecli.errors import ImageError
 from denoisecli.formats import HEAD_BYTES, identify, split_stream
+from denoisecli.formats.codec import count_pixels
 from denoisecli.formats.document import Data
 from denoisecli.formats.ome_zarr.layout import last_change
 from denoisecli.formats.y4m_header import SIGNATURE as Y4M
-from denoisecli.pipeline.files import Progress, count_pixels, denoise_file, denoise_stream
-from denoisecli.pipeline.open_file import FileResult, Recipe
 from denoisecli.runtime.workers import Workers
+from denoisecli.sources.file import FileResult, denoise_file
+from denoisecli.sources.recipe import Progress, Recipe
 
 _FRAME_FORMATS = ("png", "pbm", "pgm", "ppm", "pam", "pfm")
 
 
-Producer: TypeAlias = Callable[[Data | Iterator[bytes]], Iterator[FileResult]]
+class Frames(NamedTuple):
+    """The contents of a source that is read a frame at a time."""
+
+    frames: Iterator[bytes]
+    are_on_disk: bool
+
+
+Producer: TypeAlias = Callable[[Data | Frames], Iterator[FileResult]]
 """Is given a file's bytes or a stream's frames, and gives a result for each."""
 
 
@@ -44,19 +52,20 @@ class SkippedError(Exception):
 
 
 def produce(
-    pieces: Data | Iterator[bytes],
+    pieces: Data | Frames,
     recipe: Recipe,
     workers: Workers,
     progress: Progress = lambda done, total: None,
     admit: Callable[[Data], AbstractContextManager[object]] = nullcontext,
 ) -> Iterator[FileResult]:
-    """`admit` is entered for the time that a file or a lone frame is open."""
-    if isinstance(pieces, Iterator) and recipe.request.stack == "video":
-        yield from denoise_stream(pieces, recipe, workers, progress)
-        return
-    for data in pieces if isinstance(pieces, Iterator) else [pieces]:
-        with admit(data):
-            result = denoise_file(data, recipe, workers, progress)
+    """`admit` is entered for the time that a whole file is open."""
+    if isinstance(pieces, Frames):
+        from denoisecli.sources.stream import denoise_stream
+
+        yield from denoise_stream(pieces.frames, recipe, workers, progress, pieces.are_on_disk)
+    else:
+        with admit(pieces):
+            result = denoise_file(pieces, recipe, workers, progress)
         yield result
 
 
@@ -69,7 +78,7 @@ def attempt(job: Job, work: Callable[[], Result]) -> Result:
     start = time.perf_counter()
     try:
         result = work()
-    except DeclinedError:
+    except (DeclinedError, BatchError):
         raise
     except SkippedError as reason:
         result = Result(job, Status.SKIPPED, str(reason))
@@ -96,11 +105,11 @@ def _products(job: Job, recipe: Recipe, producer: Producer) -> Iterator[FileResu
         raise ImageError("no data")
 
 
-def _pieces(source: BinaryIO, is_pipe: bool, recipe: Recipe) -> Data | Iterator[bytes]:
+def _pieces(source: BinaryIO, is_pipe: bool, recipe: Recipe) -> Data | Frames:
     """A Y4M file may be hours long, so it too is read a frame at a time."""
     is_long = is_pipe or os.pread(source.fileno(), len(Y4M), 0) == Y4M
     if is_long and recipe.request.stack in (None, "video"):
-        return split_stream(source, recipe.max_pixels)
+        return Frames(split_stream(source, recipe.max_pixels), are_on_disk=not is_pipe)
     data = contents(source)
     if isinstance(data, bytes) or count_pixels(data) > recipe.max_pixels:
         return data
@@ -123,10 +132,12 @@ def _write(job: Job, recipe: Recipe, products: Iterator[FileResult]) -> Result:
                 result = result._replace(warnings=tuple(copy_sidecars(job, recipe.replace)))
             data = product.data if number == 1 else _as_later_frame(product.data, job.dest)
             # Before DEST gets its name, which --update takes to mean that all was done.
-            _write_maps(job, recipe, product, number, mode)
+            write_maps(job, recipe, product.maps, mode, number)
             dest.write(data)
             dest.flush()
-            result = _including(result, product)
+            warnings = tuple(dict.fromkeys([*result.warnings, *product.warnings]))
+            result = result._replace(warnings=warnings, pixels=result.pixels + product.pixels)
+            result = result.including(product.records)
         require_unchanged(job, stamp)
     return result
 
@@ -142,8 +153,8 @@ def _as_later_frame(data: bytes, dest: str) -> bytes:
     return data
 
 
-def _write_maps(job: Job, recipe: Recipe, product: FileResult, frame: int, mode: int) -> None:
-    for suffix, data in product.maps.items():
+def write_maps(job: Job, recipe: Recipe, maps: dict[str, bytes], mode: int, frame: int = 1) -> None:
+    for suffix, data in maps.items():
         path = f"{job.maps}{suffix}" if frame == 1 else f"{job.maps}.{frame}{suffix}"
         with writing(path):
             make_folder_for(path, job)
@@ -153,15 +164,6 @@ def _write_maps(job: Job, recipe: Recipe, product: FileResult, frame: int, mode:
             if recipe.replace or not os.path.lexists(path):
                 with atomic_file(path, mode=mode) as file:
                     file.write(data)
-
-
-def _including(result: Result, product: FileResult) -> Result:
-    return result._replace(
-        warnings=tuple(dict.fromkeys([*result.warnings, *product.warnings])),
-        outcomes=result.outcomes or tuple(product.outcomes),
-        images=result.images + len(product.outcomes),
-        pixels=result.pixels + product.pixels,
-    )
 
 
 def stamp_of(path: str) -> tuple[int, int] | None:

@@ -5,11 +5,11 @@ from contextlib import AbstractContextManager
 
 from denoisecli.batch.plan.job import Job, Observer
 from denoisecli.batch.run.execute import produce, run_job
+from denoisecli.formats.codec import count_pixels
 from denoisecli.formats.document import Data
-from denoisecli.pipeline.files import count_pixels
-from denoisecli.pipeline.open_file import Recipe
 from denoisecli.runtime.quotas import allowed_memory, allowed_threads
 from denoisecli.runtime.workers import Allowance, Workers
+from denoisecli.sources.recipe import Recipe
 
 SMALL_FILE_BYTES = 4 << 20
 FILES_WORTH_PROCESSES = 64
@@ -23,7 +23,7 @@ MOST_BYTES_OPEN = 1 << 30
 def run_locally(jobs: list[Job], recipe: Recipe, threads: int | None, observer: Observer) -> None:
     threads = threads or allowed_threads()
     if stores := [job for job in jobs if job.is_store]:
-        from denoisecli.batch.stores import run_store, spread_here
+        from denoisecli.batch.run.stores import run_store, spread_here
 
         with Workers(threads) as workers:
             for job in stores:

@@ -22,11 +22,11 @@ from denoisecli.batch.plan.job import Job, Observer, Result, Status
 from denoisecli.batch.run.execute import DeclinedError, produce, run_job
 from denoisecli.batch.run.interrupts import exit_on_signals, on_interrupt, uninterrupted
 from denoisecli.batch.run.shared_core import holding_turn
+from denoisecli.formats.codec import count_pixels
 from denoisecli.formats.document import Data
-from denoisecli.pipeline.files import count_pixels
-from denoisecli.pipeline.open_file import Recipe
 from denoisecli.runtime.deprecations import hide_deprecations
 from denoisecli.runtime.workers import Workers
+from denoisecli.sources.recipe import Recipe
 
 SMALL_FILE_PIXELS = 2_000_000
 JOBS_PER_WORKER = 3

@@ -9,7 +9,7 @@ from denoisecli.batch.plan.job import Result, Status
 
 def report_line(result: Result, method: str) -> bytes:
     """`method` is the one asked for. ASCII only, so any file name stays on its line."""
-    first = result.outcomes[0] if result.outcomes else None
+    first = result.records[0] if result.records else None
     record = {
         "source": result.job.source,
         "dest": result.job.dest,
@@ -18,6 +18,10 @@ def report_line(result: Result, method: str) -> bytes:
         "settings": first.settings if first else None,
         "noise": first.noise if first else None,
         "images": result.images,
+        "groups": [
+            {"images": spans, "method": x.method, "settings": x.settings, "noise": x.noise}
+            for x, spans in result.groups
+        ],
         "pixels": result.pixels,
         "seconds": round(result.seconds, 4),
         "warnings": result.warnings,

@@ -69,10 +69,16 @@ def holds_chunks(path: str, is_folder: bool, levels: Levels) -> bool:
     if (level := level_of(path, levels)) is None:
         return False
     name = path[len(level) + 1 :]
-    numbers = _CHUNK_NAME.fullmatch(name)
     if is_folder:
-        return name == "c" or bool(numbers and "." not in name)
-    return bool(numbers and len(re.split("[./]", numbers[1])) == levels[level])
+        return name == "c" or bool(_CHUNK_NAME.fullmatch(name) and "." not in name)
+    return chunk_place(name, levels[level]) is not None
+
+
+def chunk_place(name: str, axes: int) -> tuple[int, ...] | None:
+    """A chunk's number along each axis, from its path within its array. None for other files."""
+    numbers = _CHUNK_NAME.fullmatch(name)
+    place = tuple(map(int, re.split("[./]", numbers[1]))) if numbers else ()
+    return place if len(place) == axes else None
 
 
 def describes_level(path: str, levels: Levels) -> bool:

@@ -9,12 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
+from numpy.typing import NDArray
 
 from denoisecli.errors import ImageError
+from denoisecli.formats.ome_zarr.layout import chunk_place, walk
 from denoisecli.image.scene import Box, Pixels
 
 _NOT_PICTURES = {"labels", "tables"}
 _MOST_CHUNK_BYTES = 1 << 31
+_EMPTY_SHARE = 0.1
+"""Of the size of an array's largest file."""
+_METRES = {
+    "picometer": 1e-12, "angstrom": 1e-10, "nanometer": 1e-9, "micrometer": 1e-6,
+    "millimeter": 1e-3, "centimeter": 1e-2, "meter": 1.0, "kilometer": 1e3,
+}  # fmt: skip
 _COMPARED_SIDE, _COMPARED_PLACES = 256, 8
 _MOST_REMOVED = 1.1
 """Of a picture's spread, or that of its finest detail. Denoising removes at most all of it, while
@@ -30,14 +38,16 @@ class Pyramid(NamedTuple):
     """Of each axis: "time", "channel", "space" or another."""
     scales: list[list[float]]
     """For each level, the size of a sample along each axis."""
+    units: list[float]
+    """Of each axis of space, in metres. All are 1 unless each has a known unit."""
 
 
 class Level:
     """One array. Errors say that the store is damaged."""
 
-    def __init__(self, store: str, path: str, mode: Any = "r") -> None:
-        self._path, self._folder = path, os.path.join(store, path)
-        self._array = zarr.open_array(self._folder, mode=mode)
+    def __init__(self, store: str, path: str = "", mode: Any = "r") -> None:
+        self.folder = os.path.join(store, path).rstrip(os.sep)
+        self._array = zarr.open_array(self.folder, mode=mode)
         self.shape, self.dtype, self.fill = (
             self._array.shape,
             self._array.dtype,
@@ -46,11 +56,25 @@ class Level:
         self.chunks, self.files = self._array.chunks, self._array.shards or self._array.chunks
         """The shape of a chunk, and of what one file holds."""
 
+    @property
+    def file_counts(self) -> list[int]:
+        """Along each axis."""
+        return [-(-length // side) for length, side in zip(self.shape, self.files, strict=True)]
+
+    def occupied_files(self) -> NDArray[np.bool_]:
+        """Marks the files that hold a picture. Empty ones are absent, or compress to nothing."""
+        sizes = np.zeros(self.file_counts, np.float32)
+        for path, is_folder in walk(self.folder):
+            place = chunk_place(path, len(self.shape))
+            if place and not is_folder and np.less(place, sizes.shape).all():
+                sizes[place] = os.path.getsize(os.path.join(self.folder, path))
+        return np.asarray(sizes > _EMPTY_SHARE * sizes.max())
+
     def has_undeclared_nesting(self) -> bool:
         """Early writers nested chunks in folders without saying so. zarr reads those as empty."""
         if getattr(self._array.metadata, "dimension_separator", None) != ".":
             return False
-        with os.scandir(self._folder) as entries:
+        with os.scandir(self.folder) as entries:
             return any(entry.name.isdigit() and entry.is_dir() for entry in entries)
 
     def read(self, box: Box) -> Pixels:
@@ -59,14 +83,19 @@ class Level:
         except (OSError, MemoryError):
             raise
         except Exception as error:
-            raise ImageError(f"damaged OME-Zarr: a chunk of {self._path} cannot be read") from error
+            raise ImageError(
+                f"damaged OME-Zarr: a chunk of {os.path.basename(self.folder)} cannot be read"
+            ) from error
 
     def write(self, box: Box, values: Pixels) -> None:
         self._array[box] = values
 
     def blocks(self, wanted: list[int]) -> list[Box]:
         """Of whole files, so that no two write to one, and about as large as `wanted`."""
-        sides = [max(side // unit, 1) * unit for side, unit in zip(wanted, self.files, strict=True)]
+        sides = [
+            length if side >= length else max(side // unit, 1) * unit
+            for side, unit, length in zip(wanted, self.files, self.shape, strict=True)
+        ]
         axes = (
             [slice(start, min(start + side, length)) for start in range(0, length, side)]
             for side, length in zip(sides, self.shape, strict=True)
@@ -153,7 +182,8 @@ def _walk(store: str, path: str) -> Iterator[Pyramid]:
         kinds = list(map(_kind_of, entry.get("axes", "tczyx")))
         shapes = [Level(store, level).shape for level in levels]
         guesses = ([a / b for a, b in zip(shapes[0], shape, strict=True)] for shape in shapes)
-        yield Pyramid(levels, kinds, list(map(_scale_of, entry["datasets"], guesses)))
+        scales = list(map(_scale_of, entry["datasets"], guesses))
+        yield Pyramid(levels, kinds, scales, _units(entry, kinds))
     for name in sorted(set(os.listdir(folder)) - _NOT_PICTURES):
         yield from _walk(store, os.path.join(path, name))
 
@@ -161,6 +191,17 @@ def _walk(store: str, path: str) -> Iterator[Pyramid]:
 def _kind_of(axis: Any) -> str:
     name, kind = (axis, None) if isinstance(axis, str) else (axis["name"], axis.get("type"))
     return str(kind or {"t": "time", "c": "channel"}.get(name, "space"))
+
+
+def _units(entry: Any, kinds: list[str]) -> list[float]:
+    """With any scale that the store gives once for all its levels."""
+    names = [x.get("unit") if isinstance(x, dict) else None for x in entry.get("axes", "tczyx")]
+    known = all(x in _METRES for x, kind in zip(names, kinds, strict=True) if kind == "space")
+    common = _scale_of(entry, [1.0] * len(kinds))
+    return [
+        x * (_METRES.get(name or "", 1) if known else 1)
+        for name, x in zip(names, common, strict=True)
+    ]
 
 
 def _scale_of(dataset: Any, guess: list[float]) -> list[float]:

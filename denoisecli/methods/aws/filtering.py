@@ -80,6 +80,7 @@ def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
     open_to = candidates(scene, settings)
     may_blur = free_radius and len(open_to) > 1 and not settings["lambda_"]
     procedure = choose(scene, open_to, free_radius, may_blur, workers)
-    if settings["tune"]:
+    if settings["tune"] and not settings.get("is_tuned"):
         procedure = tune(scene, procedure, settings, workers)
-    return filter_for(procedure, scene.channels, workers)
+    ready = filter_for(procedure, scene.channels, workers)
+    return ready._replace(chosen={**ready.chosen, "is_tuned": True}) if settings["tune"] else ready

@@ -1,6 +1,8 @@
 """From settings to a filter for tiles."""
 
+import functools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from denoisecli.image.scene import Scene
 from denoisecli.image.tiles import Filter
@@ -17,8 +19,11 @@ def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
     kind = (settings[name] for name in ("template", "tau", "directions"))
     shapes = shapes_for(*kind, scene.counts, active_instruction_set())
     finder = EdgeFinder(Scanner(scene, settings), shapes, settings["solver"])
-    sample = Sample(scene, finder, settings["alpha"], workers)
-    detail, residual, chosen = settings["detail"], settings["residual"], {}
+    sample = functools.cache(lambda: Sample(scene, finder, settings["alpha"], workers))
+    detail, residual = settings["detail"], settings["residual"]
+    chosen: dict[str, Any] = {}
+    if (threshold := settings.get("edge_threshold")) is None:
+        threshold = chosen["edge_threshold"] = sample().threshold
     if residual is None:
         residual = not detail or settings["residual_lambda"] is not None
 
@@ -30,15 +35,15 @@ def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
 
     # When texture is put back afterwards, both splines should suit the flat parts alone.
     def main_lambda(channel: int) -> float:
-        best = sample.best_lambda(channel)
+        best = sample().best_lambda(channel)
         return min(max(16 * best, 4.0), LAMBDAS[-1]) if detail else best
 
     def residual_lambda(channel: int) -> float:
-        return 2.0 if detail else sample.best_residual_lambda(channel, lambdas[channel])
+        return 2.0 if detail else sample().best_residual_lambda(channel, lambdas[channel])
 
     lambdas = per_channel("lambda_", main_lambda)
     layers = Layers(
-        finder._replace(threshold=sample.threshold),
+        finder._replace(threshold=threshold),
         lambdas,
         per_channel("residual_lambda", residual_lambda) if residual else (),
         settings["orientations"] if detail else 0,

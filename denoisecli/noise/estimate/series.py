@@ -6,7 +6,7 @@ known, so the law of the noise can be fitted sample by sample.
 
 import itertools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,7 +20,6 @@ from denoisecli.noise.estimate.general import WIDEST_RATIO
 from denoisecli.noise.estimate.laws import RICIAN_TRIALS
 from denoisecli.noise.estimate.measure import LEAST_SIGMA, Measured
 from denoisecli.noise.estimate.sample import open_sample
-from denoisecli.noise.estimate.stack import Measure
 from denoisecli.noise.models import rician
 from denoisecli.noise.models.field import Field
 from denoisecli.noise.models.model import Line, Noise, PlaneNoise, white_noise
@@ -124,7 +123,7 @@ class _Law(NamedTuple):
 
 
 def measure_series(
-    pictures: Sequence[Picture], models: Collection[str], measure_one: Measure
+    pictures: Sequence[Picture], models: Collection[str], measure_one: Callable[[Picture], Measured]
 ) -> list[Measured] | None:
     """None unless they are enough plain grey pictures, which do repeat one another."""
     shape = pictures[0].shape

@@ -1,5 +1,6 @@
 """What was found out about the noise of a picture, and the steps that make that noise even."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -141,6 +142,11 @@ class Noise(NamedTuple):
     def needs_scales(self) -> bool:
         """Whether much of the noise, or of the detail, is likely to be wider than a patch."""
         return self.has_grain or self.oversampled or self.model not in ("white", "rician")
+
+    def with_fields(self, change: Callable[[Field], Field | None]) -> "Noise":
+        """With this change made to everything that varies with position."""
+        planes = tuple(x._replace(field=x.field and change(x.field)) for x in self.planes)
+        return self._replace(planes=planes)
 
     def even_out(self, planes: Planes, box: Box) -> None:
         """In place, from the picture's planes to those that are described."""

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from denoisecli.image.scene import Box, Planes, Scene
 from denoisecli.image.tiles import grid
-from denoisecli.noise.estimate.series import noise_edge
 from denoisecli.runtime.workers import Workers
 
 SAMPLES_AT_ONCE, SHORTEST_SIDE = 2**22, 16
+TOGETHER = 8
+"""Components that are filtered as the channels of one picture, so the strong guide the weak."""
 FAINTEST = 1 / 4
 """Of the noise's variance. A component with less is rounding, or a copy of another."""
 MOST_KEPT, LEAST_SHARED = 3 / 4, 0.2
@@ -30,6 +31,24 @@ class Components(NamedTuple):
     axes: Planes
     """(component, plane), with the strongest first."""
 
+    def batches(self) -> list[slice]:
+        return [slice(at, at + TOGETHER) for at in range(0, len(self.axes), TOGETHER)]
+
+    def centred(self, scenes: Sequence[Scene], box: Box) -> Planes:
+        """The planes of all the measurements, less their means."""
+        planes = np.concatenate([scene.read(box) for scene in scenes])
+        planes -= self.means.reshape(-1, *[1] * len(box))
+        return planes
+
+    def scene(self, scenes: Sequence[Scene], batch: slice) -> Scene:
+        """Some components of these measurements, as the channels of one scene."""
+        axes, spectra = self.axes[batch], [x.spectrum for x in scenes if x.spectrum is not None]
+        return scenes[0]._replace(
+            channels=len(axes),
+            read=lambda box: np.einsum("cp,p...->c...", axes, self.centred(scenes, box)),
+            spectrum=np.array([np.concatenate(spectra).mean(0)] * len(axes)) if spectra else None,
+        )
+
 
 def boxes_for(shape: tuple[int, ...], planes: int) -> list[Box]:
     return grid(shape, max(int((SAMPLES_AT_ONCE / planes) ** (1 / len(shape))), SHORTEST_SIDE))
@@ -37,6 +56,7 @@ def boxes_for(shape: tuple[int, ...], planes: int) -> list[Box]:
 
 def find_components(scenes: Sequence[Scene], workers: Workers) -> Components | None:
     """None if mixing the scenes would only pile up their details."""
+    from denoisecli.noise.estimate.series import noise_edge  # Slow to load, and rarely needed.
 
     def moments(box: Box) -> NDArray[np.float64]:
         planes = np.concatenate([scene.read(box) for scene in scenes])

@@ -28,38 +28,54 @@ HANDOVER = 0.7
 it hardly matters: photographs like less, and micrographs more."""
 MARGIN = 2 * (blur_radius(HANDOVER) + 1)
 """How far, in fine pixels, the recomposition looks."""
-REDUCED_SIDE = 512
+REDUCED_SIDE = 256
+"""Of the boxes that are halved at a time, afterwards."""
 
 Removed = NDArray[Any]
 """What was taken from a whole scene. It is of the size of the noise, so float16 holds it."""
 
 
-def remove_coarse_noise(
-    scene: Scene,
-    scaling_at: Callable[[int], Scaling],
-    prepare: Callable[[Scene, Workers], Filter],
-    workers: Workers,
-    scale: int = 1,
-) -> Removed | None:
-    """What this scale and all coarser ones remove, at half the scene's size and in its units."""
+def coarser_scene(
+    scene: Scene, scaling_at: Callable[[int], Scaling], scale: int
+) -> tuple[Scene, Planes] | None:
+    """The scene at this scale, from the one before, and the gain that keeps its noise at 1."""
     flat = len(scene.shape) == 2 or scene.video
     if scale > COARSEST or not flat or min(scene.shape[-2:]) < 2 * SHORTEST_SIDE:
         return None
     scaling = scaling_at(scale)
     gain = (scaling_at(scale - 1).sigma / scaling.sigma).reshape(-1, *[1] * len(scene.shape))
-    planes = _halved(scene, workers)
-    planes *= gain
-    reduced = scene._replace(
-        shape=planes.shape[1:], read=lambda box: planes[:, *box].copy(), spectrum=scaling.spectrum
-    )
-    coarser = remove_coarse_noise(reduced, scaling_at, prepare, workers, scale + 1)
+
+    def read(box: Box) -> Planes:
+        pairs = zip(box[-2:], scene.shape[-2:], strict=True)
+        finer = (slice(2 * axis.start, min(2 * axis.stop, length)) for axis, length in pairs)
+        planes = halve(scene.read((*box[:-2], *finer)), _spatial(box))
+        planes *= gain
+        return planes
+
+    shape = box_shape(_halved_box(tuple(slice(0, length) for length in scene.shape)))
+    return scene._replace(shape=shape, read=read, spectrum=scaling.spectrum), gain
+
+
+def remove_coarse_noise(
+    scene: Scene,
+    scaling_at: Callable[[int], Scaling],
+    filter_for: Callable[[Scene, int], Filter],
+    workers: Workers,
+    scale: int = 1,
+) -> Removed | None:
+    """What this scale and all coarser ones remove, at half the scene's size and in its units."""
+    if (found := coarser_scene(scene, scaling_at, scale)) is None:
+        return None
+    planes, gain = _read_whole(found[0], workers), found[1]
+    reduced = found[0]._replace(read=lambda box: planes[:, *box].copy())
+    coarser = remove_coarse_noise(reduced, scaling_at, filter_for, workers, scale + 1)
     result = np.empty(planes.shape, np.float16)
 
     def finish(box: Box, wide: Box, filtered: Planes) -> None:
         removed = recompose(planes[:, *wide] - filtered, wide, coarser)
         result[:, *box] = as_removed(removed[:, *within(box, wide)] / gain)
 
-    filter_tiles(reduced, prepare(reduced, workers), finish, MARGIN, workers)
+    filter_tiles(reduced, filter_for(reduced, scale), finish, MARGIN, workers)
     return result
 
 
@@ -87,12 +103,11 @@ def _halved_box(box: Box) -> Box:
     return (*box[:-2], *(slice(axis.start // 2, -(-axis.stop // 2)) for axis in box[-2:]))
 
 
-def _halved(scene: Scene, workers: Workers) -> Planes:
-    shape = box_shape(_halved_box(tuple(slice(0, length) for length in scene.shape)))
-    planes = np.empty((scene.channels, *shape), np.float32)
+def _read_whole(scene: Scene, workers: Workers) -> Planes:
+    planes = np.empty((scene.channels, *scene.shape), np.float32)
 
-    def halve_box(box: Box) -> None:
-        planes[:, *_halved_box(box)] = halve(scene.read(box), _spatial(box))
+    def read_box(box: Box) -> None:
+        planes[:, *box] = scene.read(box)
 
-    workers.map(halve_box, grid(scene.shape, REDUCED_SIDE, alignment=2))
+    workers.map(read_box, grid(scene.shape, REDUCED_SIDE))
     return planes

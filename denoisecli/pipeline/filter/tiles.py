@@ -51,12 +51,14 @@ def finish_boxes(
     finish: Finish,
     margin: int,
     workers: Workers,
+    advance: Callable[[int], None],
 ) -> None:
     """For a scene that is filtered already, and can be `read`."""
 
     def finish_box(box: Box) -> None:
         wide = widened(box, margin, shape)
         finish(box, wide, read(wide))
+        advance(math.prod(box_shape(box)))
 
     workers.map(finish_box, grid(shape, FINISHED_SIDES[len(shape)], alignment=2))
 

@@ -15,6 +15,8 @@ class Mask(NamedTuple):
     values: Pixels
     """In their own type, since one mask goes to every process of a batch."""
     white: float
+    digest: str = ""
+    """Tells one mask's file from another's, in the history of a result."""
 
 
 def make_mask(array: ArrayLike, white: float | None = None) -> Mask:

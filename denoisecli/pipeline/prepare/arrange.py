@@ -24,8 +24,12 @@ class Arranged(NamedTuple):
         return values
 
 
-def arrange(source: Picture, plain: bool = False) -> Arranged:
-    """A `plain` run takes no guesses: it heeds only what the file says."""
+def arrange(source: Picture, plain: bool = False, mosaic: bool | None = None) -> Arranged:
+    """A `plain` run takes no guesses: it heeds only what the file says.
+
+    `mosaic` settles whether it is a colour mosaic, for a picture that must agree with others.
+    """
+    source = source._replace(raw=True) if mosaic else source
     steps: list[Step] = [wrap(source)] if source.wraps else []
 
     def last() -> Picture:
@@ -35,6 +39,6 @@ def arrange(source: Picture, plain: bool = False) -> Arranged:
         steps.append(softened)
     if not (plain or source.raw):
         steps.append(find_repeats(last()))
-    if (source.raw or not plain) and (mosaic := find_mosaic(last())):
-        steps.append(mosaic)
+    if (source.raw or (mosaic is None and not plain)) and (sites := find_mosaic(last())):
+        steps.append(sites)
     return Arranged(last() if plain else without_padding(last()), tuple(steps))

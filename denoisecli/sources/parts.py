@@ -20,7 +20,7 @@ class Part(NamedTuple):
     rgb: bool
     dimensions: int = 2
     spacing: tuple[float, ...] | None = None
-    run: int = 0
+    stack: int = 0
     """Parts with the same number are denoised together, in their order."""
 
     def pixel_count(self, document: Document) -> int:
@@ -94,7 +94,7 @@ def _frames(document: Document) -> list[Part]:
     clips = clips + [[number] for number in range(len(document.pages)) if number not in placed]
     runs: dict[tuple[int, int], int] = {}
     return [
-        Part([number], *bands, run=runs.setdefault((clip[0], track), len(runs)))
+        Part([number], *bands, stack=runs.setdefault((clip[0], track), len(runs)))
         for clip in clips
         for number in clip
         for track, bands in enumerate(_bands(document.pages[number]))
@@ -105,6 +105,8 @@ def _measurements(document: Document, in_depth: bool) -> list[Part]:
     """Volumes if there are several, or else pages, or else the bands of the one page."""
     stack, pages = document.find_stack(), document.pages
     volumes = [volume for volume in stack.volumes if _bands(pages[volume[0]])]
+    if any(page.chroma for page in pages) and len(volumes[0]) > 1:
+        return _frames(document)  # Each plane of a video is a series of its own.
     if document.dimensions < 3 and (len(volumes) == 1 or stack.clips == stack.volumes):
         volumes = [[number] for volume in volumes for number in volume]
     if len({len(volume) for volume in volumes}) > 1:
@@ -116,12 +118,12 @@ def _measurements(document: Document, in_depth: bool) -> list[Part]:
             if in_depth and len(volume) > 1:
                 parts.append(Part(volume, *bands, 3, stack.spacing))
             else:
-                parts += [Part([number], *bands, run=at) for at, number in enumerate(volume)]
-    if len({part.run for part in parts}) == len(parts):
+                parts += [Part([number], *bands, stack=at) for at, number in enumerate(volume)]
+    if len({part.stack for part in parts}) == len(parts):
         raise ImageError("--series needs several volumes, pages or bands, and this file has one")
     placed = {number for volume in volumes for number in volume}
     for number in sorted(set(range(len(pages))) - placed):
-        parts += [Part([number], *bands, run=-1 - number) for bands in _bands(pages[number])]
+        parts += [Part([number], *bands, stack=-1 - number) for bands in _bands(pages[number])]
     return parts
 
 
@@ -146,6 +148,11 @@ def with_pixels(page: Page, changes: Sequence[tuple[slice | list[int], Pixels]])
 
 def _same(first: Pixels, second: Pixels) -> bool:
     return np.array_equal(first, second, equal_nan=first.dtype.kind == "f")
+
+
+def has_several_bands(page: Page) -> bool:
+    """Whether it can be a series by itself."""
+    return len(_bands(page, apart=True)) > 1
 
 
 def _bands(page: Page, apart: bool = False) -> list[tuple[slice | list[int], bool]]:

@@ -48,15 +48,15 @@ def fine_level(blocks: Planes) -> float:
     return math.sqrt(varied[int(QUIET * len(varied))]) if len(varied) >= FEWEST_BLOCKS else math.nan
 
 
-class Glance(NamedTuple):
+class Summary(NamedTuple):
+    """What is compared between one page and the next."""
+
     level: float
     """As `fine_level`, in the file's units."""
     thumbnail: Planes
 
     @classmethod
-    def at(cls, picture: Picture) -> Self:
-        """Of a flat picture."""
-
+    def of(cls, picture: Picture) -> Self:
         def read(box: Box) -> Planes:
             with np.errstate(all="ignore"):
                 planes = np.moveaxis(picture.pixels[box], -1, 0).astype(np.float32)

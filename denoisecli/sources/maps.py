@@ -1,14 +1,14 @@
 """The removed noise and a method's maps, as 8-bit images that any viewer opens."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from denoisecli.formats import Encoding, codec, exif
 from denoisecli.formats.depth import Scale, rescale, type_scale
 from denoisecli.formats.document import Document, Metadata, plain_page
 from denoisecli.image.scene import Pixels
-from denoisecli.pipeline.parts import Part
+from denoisecli.methods.catalogue import METHOD_NAMES, load_method
+from denoisecli.pipeline.finish.finisher import MAPS
+from denoisecli.sources.parts import Part
 
 REMOVED = "removed"
 _SAMPLE_SIZE = 1 << 18
@@ -18,8 +18,10 @@ _LONG_TAIL = 10
 """With its top this far above its median, a map is nearly black on a linear scale."""
 
 
-def suffixes(names: Iterable[str]) -> set[str]:
-    """Every key that `render_maps` might give, for a method with these maps."""
+def map_suffixes(method: str) -> set[str]:
+    """Every key that `render_maps` might give under this method."""
+    methods = METHOD_NAMES if method == "auto" else (method,)
+    names = [*MAPS, *(name for each in methods for name in load_method(each).maps)]
     return {f".{name}.{extension}" for name in (REMOVED, *names) for extension in ("png", "tif")}
 
 

@@ -1,0 +1,72 @@
+"""A picture's result, laid out as its source is, with what the report says of it."""
+
+from typing import Any, NamedTuple
+
+from denoisecli.image.scene import Pixels, Planes
+from denoisecli.methods.catalogue import load_method
+from denoisecli.noise.estimate.measure import Measured
+from denoisecli.noise.report import describe
+from denoisecli.pipeline.analysis import Choice, Treatment
+from denoisecli.pipeline.finish.fill import fill_missing
+from denoisecli.pipeline.finish.mask import blend
+from denoisecli.pipeline.prepare.hot_pixels import count_hot_pixels
+from denoisecli.pipeline.prepare.steps import Prepared
+from denoisecli.pipeline.request import Request
+from denoisecli.pipeline.task import Task
+
+COUNTED_BY_PICTURE = ("hot_pixels", "mended")
+"""The fields of the noise that differ between pictures that share a model."""
+
+
+class Record(NamedTuple):
+    """What was done to one picture, ready for JSON."""
+
+    method: str
+    """The method that ran: never "auto" unless the picture was left as it was."""
+    settings: dict[str, Any]
+    chosen: dict[str, Any]
+    """The settings that were decided from the image."""
+    noise: dict[str, Any]
+    """The noise model under "model", and its levels."""
+
+    @classmethod
+    def of(cls, treatment: Treatment, request: Request, noise: dict[str, Any]) -> "Record":
+        choice = treatment.choice or Choice(request.method)
+        reported = load_method(choice.method).reported
+        return cls(
+            choice.method, reported(choice.settings(request)), reported(choice.chosen), noise
+        )
+
+
+class Outcome(NamedTuple):
+    pixels: Pixels
+    """A new array of the picture's shape and type."""
+    record: Record
+    maps: dict[str, Planes]
+    """The method's and the pipeline's maps, each (*spatial), if asked for."""
+
+
+def make_outcome(
+    prepared: Prepared, treatment: Treatment, pixels: Pixels, maps: dict[str, Planes], task: Task
+) -> Outcome:
+    """From the result for the prepared picture, which may be overwritten."""
+    request, given, arranged = prepared.request, prepared.input, prepared.arranged
+    noise = describe_noise(prepared, treatment.measured_on(prepared))
+    if (filler := load_method(request.method).filler) and request.settings["fill"]:
+        unpadded = arranged.steps[-1].picture if arranged.steps else given.picture
+        fill_missing(pixels, unpadded, noise["sigma"], filler(request.settings), task.workers)
+    pixels = arranged.restore(pixels)
+    if given.mask is not None:
+        blend(pixels, given.picture.pixels, given.mask)
+    maps = {name: arranged.restore(values) for name, values in maps.items()}
+    return Outcome(pixels, Record.of(treatment, request, noise), maps)
+
+
+def describe_noise(prepared: Prepared, measured: Measured) -> dict[str, Any]:
+    """The model and its levels, with a count of the hot pixels that were mended or could be."""
+    report: dict[str, Any] = describe(*measured) | prepared.defects
+    if prepared.request.is_plain or prepared.request.hot_pixels:
+        return report
+    # Lone pixels are natural to speckle, and are content after a demosaic or with no noise.
+    sensor = not (report["model"] == "speckle" or "luma" in report or report["left_alone"])
+    return report | {"hot_pixels": count_hot_pixels(prepared.picture) if sensor else 0}
