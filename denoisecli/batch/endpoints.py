@@ -61,8 +61,10 @@ def open_stream(path: str) -> BinaryIO:
     return open(path if descriptor is None else os.dup(descriptor), "wb")
 
 
-def open_dest(path: str, replace: bool, mode: int) -> AbstractContextManager[BinaryIO]:
-    return open_stream(path) if is_stream(path) else atomic_file(path, replace, mode)
+def open_dest(
+    path: str, replace: bool, mode: int, modified: int | None = None
+) -> AbstractContextManager[BinaryIO]:
+    return open_stream(path) if is_stream(path) else atomic_file(path, replace, mode, modified)
 
 
 def release_reader(path: str) -> None:

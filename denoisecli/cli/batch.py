@@ -19,6 +19,7 @@ from denoisecli.batch.plan.pairs import (
     Layout,
     Plan,
     format_for,
+    keeping_times,
     make_dest_folder,
     make_plan,
     skip_existing,
@@ -35,6 +36,7 @@ from denoisecli.cli.journal import Journal, Verbosity
 from denoisecli.cli.messages import say_warning
 from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats import Encoding, check_encoding
+from denoisecli.formats.catalogue import unread_format
 from denoisecli.methods.options import flag_for
 from denoisecli.pipeline.finish.mask import Mask
 from denoisecli.pipeline.request import Request
@@ -49,6 +51,7 @@ _EXCLUSIVE = (
     ("in_place", "update"),
     ("in_place", "no_clobber"),
     ("in_place", "format"),
+    ("keep_times", "unchanged_since"),
 )
 
 
@@ -62,6 +65,7 @@ class Choices(NamedTuple):
     depth: str | None
     keep_scale: bool
     strip: bool
+    keep_times: bool
     save_maps: str | None
     recursive: bool
     update: bool
@@ -85,7 +89,8 @@ def run_batch(request: Request, choices: Choices) -> int:
     _check_streams(choices, layout)
     plan = _plan(request, choices, layout)
     takes_only_new = choices.update or choices.no_clobber or choices.unchanged_since
-    if not (plan.jobs or plan.settled or choices.quiet or takes_only_new):
+    has_images = plan.jobs or plan.settled or any(map(unread_format, plan.passed_over))
+    if not (has_images or choices.quiet or takes_only_new):
         say_warning("no images found" + ("" if choices.recursive else "; -r looks in subfolders"))
     if not choices.dry_run:
         make_dest_folder(layout)
@@ -93,13 +98,15 @@ def run_batch(request: Request, choices: Choices) -> int:
         journal = Journal(request, Verbosity(choices.verbose - choices.quiet))
         if choices.report is not None:
             stack.enter_context(journal.reporting_to(choices.report))
+        journal.passed_over(plan.passed_over)
         for result in plan.settled:
             journal.finish(result)
         if choices.dry_run:
             for job in plan.jobs:
                 journal.finish(Result(job, Status.PLANNED))
         elif plan.jobs:
-            if choices.in_place and len(plan.jobs) > 1 and not choices.quiet and os.isatty(STDERR):
+            can_resume = choices.in_place and len(plan.jobs) > 1 and not choices.keep_times
+            if can_resume and not choices.quiet and os.isatty(STDERR):
                 stack.enter_context(_saying_how_to_resume(plan.jobs))
             stack.enter_context(journal.showing_progress(plan.jobs))
             _run(plan, recipe, choices, journal)
@@ -155,7 +162,7 @@ def _mask(path: str, max_pixels: int) -> Mask:
 
 def _check_streams(choices: Choices, layout: Layout) -> None:
     stream = next(filter(is_stream, choices.paths), None)
-    for name in ("update", "unchanged_since", "scheduler"):
+    for name in ("update", "unchanged_since", "scheduler", "keep_times"):
         if stream and getattr(choices, name):
             raise UsageError(f"{flag_for(name)} needs regular files, and {stream} is not one")
     if not choices.dry_run:
@@ -172,6 +179,8 @@ def _plan(request: Request, choices: Choices, layout: Layout) -> Plan:
         plan = skip_existing(plan, only_if_fresh=choices.update)
     if choices.unchanged_since is not None:
         plan = skip_changed(plan, moment_of(choices.unchanged_since))
+    if choices.keep_times:
+        plan = keeping_times(plan)
     if choices.report is not None:
         refuse_report_over_image(choices.report)
     if not choices.no_clobber:

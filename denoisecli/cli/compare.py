@@ -86,9 +86,9 @@ def command(
         for path in paths:
             data = read_source(path)
             pictures.append(
-                read_stack(data, stack, max_pixels)
+                read_stack(data, stack, max_pixels, path)
                 if stack
-                else [read_upright(data, max_pixels=max_pixels)]
+                else [read_upright(data, max_pixels=max_pixels, name=path)]
             )
         picture, *clean = (pages[len(pages) // 2] for pages in pictures)
         with Workers(threads) as workers:

@@ -2,7 +2,8 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from enum import IntEnum
 from typing import Any, BinaryIO
@@ -15,6 +16,7 @@ from denoisecli.batch.write.report import report_line
 from denoisecli.cli.messages import printable, say, say_warning
 from denoisecli.cli.parameters import as_arguments, as_text
 from denoisecli.cli.progress import Progress
+from denoisecli.formats.catalogue import unread_format, unread_warning
 from denoisecli.methods.catalogue import load_method
 from denoisecli.noise.report import remarks
 from denoisecli.pipeline.finish.outcome import Record
@@ -72,6 +74,14 @@ class Journal:
             if self._progress:
                 self._progress.finish(result)
 
+    def passed_over(self, names: Sequence[str]) -> None:
+        """Tells of the files in source folders that are not images that we read."""
+        unread = Counter(filter(None, map(unread_format, names)))
+        if unread and self._verbosity > Verbosity.QUIET:
+            say_warning(unread_warning(unread))
+        if names and self._verbosity is Verbosity.VERBOSE:
+            say(f"passed over {len(names):,} other {'file' if len(names) == 1 else 'files'}")
+
     def _making_room_for(self, result: Result) -> AbstractContextManager[None]:
         is_verbose = self._verbosity is Verbosity.VERBOSE
         reports_on_screen = self._report is not None and self._report.isatty()
@@ -113,6 +123,9 @@ class Journal:
 def _details(result: Result, request: Request) -> Iterator[str]:
     if result.status is Status.SKIPPED:
         yield f"skipped: {result.reason}"
+    for treatment, names in result.layers._asdict().items():
+        if names:
+            yield f"{treatment}: {', '.join(names)}"
     for number, outcome in enumerate(result.records, 1):
         page = f"page {number}: " if len(result.records) > 1 else ""
         yield f"{page}{describe_noise(outcome.noise)}"

@@ -103,6 +103,7 @@ def _output_options() -> list[click.Option]:
             help="With --depth, keep the numbers instead of stretching them to the new range.",
         ),
         flag("--strip", help="Leave out the metadata."),
+        flag("--keep-times", help="Give each output its source's modification time."),
         click.Option(
             ["--save-maps"],
             type=click.Path(),

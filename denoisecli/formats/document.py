@@ -106,6 +106,7 @@ class Place(NamedTuple):
     """Of a file that is one slice of a volume."""
 
     series: Hashable
+    """The same for all slices that show one thing from one direction."""
     depth: float
     number: int
     """Tells apart those at one depth."""
@@ -113,6 +114,9 @@ class Place(NamedTuple):
     """Between rows and between columns, in the unit of the depth."""
     marks: tuple[float, ...] = ()
     """Numbers that may tell one pass through the depths from the next, such as a trigger time."""
+    contrast: Hashable = None
+    """Tells apart the measurements of a series, such as its echoes."""
+    time: tuple[int, ...] = ()
 
 
 class Animation(NamedTuple):
@@ -120,6 +124,13 @@ class Animation(NamedTuple):
     """How long each page is shown, in milliseconds."""
     plays: int
     """0 is for ever."""
+
+
+class Layers(NamedTuple):
+    """The names of a file's layers or extensions: those that are pictures, and the others."""
+
+    filtered: tuple[str, ...] = ()
+    copied: tuple[str, ...] = ()
 
 
 class Document(NamedTuple):
@@ -140,9 +151,7 @@ class Document(NamedTuple):
     """What was done to it, for a format that records that. The same options give the same text."""
     record: str = ""
     """What was chosen for this image alone: unlike `history`, it differs within a series."""
-    filtered: tuple[str, ...] = ()
-    copied: tuple[str, ...] = ()
-    """For a file of named layers or extensions, those that are pictures and those that are not."""
+    layers: Layers = Layers()
     animation: Animation | None = None
 
     def find_stack(self) -> Stack:

@@ -13,15 +13,24 @@ _WIDEST_GAP = 3.5
 
 def group_slices(places: Sequence[Place]) -> list[list[int]]:
     """The numbers of the places in each volume, in order of depth."""
+    return [slab for sweep in group_passes(places) for slab in _slabs(sweep, places)]
+
+
+def group_passes(places: Sequence[Place]) -> list[list[int]]:
+    """Like `group_slices`, but a gap does not end a volume."""
     order = sorted(
         range(len(places)), key=lambda at: (places[at].depth, places[at].marks, places[at].number)
     )
-    return [
-        slab
-        for series in group_by(order, lambda at: places[at].series)
-        for sweep in _passes(series, places)
-        for slab in _slabs(sweep, places)
-    ]
+    alike = group_by(order, lambda at: (places[at].series, places[at].contrast, places[at].time))
+    return [sweep for series in alike for sweep in _passes(series, places)]
+
+
+def group_in_time(places: Sequence[Place]) -> list[list[int]]:
+    """The numbers of the places that show each plane, in order of time."""
+    order = sorted(
+        range(len(places)), key=lambda at: (places[at].time, places[at].marks, places[at].number)
+    )
+    return group_by(order, lambda at: (places[at].series, places[at].contrast, places[at].depth))
 
 
 def group_by(numbers: Iterable[int], key: Callable[[int], Hashable]) -> list[list[int]]:

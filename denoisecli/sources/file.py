@@ -9,7 +9,7 @@ import numpy as np
 from denoisecli.errors import ImageError
 from denoisecli.formats import codec
 from denoisecli.formats.conversion import Conversion
-from denoisecli.formats.document import Data, Document, Page, Stack
+from denoisecli.formats.document import Data, Document, Layers, Page, Stack
 from denoisecli.methods.catalogue import load_method
 from denoisecli.pipeline.analyse import analyse
 from denoisecli.pipeline.apply import apply
@@ -31,14 +31,17 @@ class FileResult(NamedTuple):
     records: list[Record]
     maps: dict[str, bytes]
     """Image files, by the end of their names, such as ".removed.png"."""
+    layers: Layers = Layers()
 
 
 class OpenFile:
     """A decoded file. Raises ImageError at once if the format to write cannot hold it."""
 
-    def __init__(self, data: Data, recipe: Recipe, number: int | None = None) -> None:
+    def __init__(
+        self, data: Data, recipe: Recipe, number: int | None = None, name: str = ""
+    ) -> None:
         """`number` is its place among the frames of a stream, or the files of a stack."""
-        self.document, self._recipe = codec.decode(data, recipe.max_pixels), recipe
+        self.document, self._recipe = codec.decode(data, recipe.max_pixels, name), recipe
         self.conversion = Conversion(self.document, recipe.encoding)
         self.number = number if number is None or is_one_frame(self.document) else None
         self._data = data if self.conversion.changes_nothing else None
@@ -117,12 +120,15 @@ class Files(Source):
         for part, outcome in results:
             changes[part.pages[0]].append((part.bands, outcome.pixels))
         encoded, warnings = file.encode(list(map(with_pixels, file.document.pages, changes)))
+        if (layers := file.document.layers).copied and not layers.filtered:
+            warnings.append(f"not denoised, since it holds no picture: {', '.join(layers.copied)}")
         return FileResult(
             encoded,
             list(dict.fromkeys([*self._doubts, *warnings])),
             sum(part.pixel_count(file.document) for part, _ in results),
             [self._outcomes[index].record for index in indices],
             _maps(file.document, results) if self._recipe.wants_maps else {},
+            layers,
         )
 
     def _page_by_page(self, index: int, at: int) -> list[tuple[Part, Outcome]]:
@@ -155,12 +161,15 @@ def denoise_files(files: Files, recipe: Recipe, workers: Workers, progress: Prog
 
 
 def denoise_file(
-    data: Data, recipe: Recipe, workers: Workers, progress: Progress = lambda done, total: None
+    data: Data,
+    recipe: Recipe,
+    workers: Workers,
+    progress: Progress = lambda done, total: None,
+    name: str = "",
 ) -> FileResult:
     """Raises ImageError, before any filtering if the format to write cannot hold the image."""
-    return denoise_files(
-        Files([OpenFile(data, recipe)], recipe), recipe, workers, progress
-    ).commit()
+    files = Files([OpenFile(data, recipe, name=name)], recipe)
+    return denoise_files(files, recipe, workers, progress).commit()
 
 
 def _joined(files: Sequence[OpenFile], starts: list[int], stack: Stack | None) -> Document:

@@ -64,6 +64,8 @@ class Part(NamedTuple):
 
 def find_parts(document: Document, stack: str | None, dimensions: tuple[int, ...]) -> list[Part]:
     """`stack` is the request's, and `dimensions` are those that the method can work in."""
+    if all(page.colour == "mask" for page in document.pages):
+        return []
     if stack == "video":
         return _frames(document)
     if stack == "series":

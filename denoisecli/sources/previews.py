@@ -11,17 +11,17 @@ from denoisecli.image.picture import Picture
 from denoisecli.sources.parts import Part, find_parts
 
 
-def read_upright(data: Data, *, max_pixels: int = DEFAULT_MAX_PIXELS) -> Picture:
+def read_upright(data: Data, *, max_pixels: int = DEFAULT_MAX_PIXELS, name: str = "") -> Picture:
     """One flat picture, the right way up: the first page, or the middle slice of a scan."""
-    document = codec.decode(data, max_pixels)
+    document = codec.decode(data, max_pixels, name)
     slices = document.find_stack().volumes[0] if document.dimensions == 3 else [0]
     single = _upright(Document([document.pages[slices[len(slices) // 2]]], document.extension))
     return _parts(single, None)[0].picture(single)
 
 
-def read_stack(data: Data, stack: str, max_pixels: int) -> list[Picture]:
+def read_stack(data: Data, stack: str, max_pixels: int, name: str = "") -> list[Picture]:
     """The pages of one video, volume or series in a file, the right way up."""
-    document = _upright(codec.decode(data, max_pixels))
+    document = _upright(codec.decode(data, max_pixels, name))
     parts = _parts(document, stack)
     if stack == "volume":
         first = parts[0]

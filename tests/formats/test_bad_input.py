@@ -255,4 +255,5 @@ def test_every_codec_is_quiet_and_gives_the_same_bytes_on_many_threads(tmp_path)
     )
     assert (finished.returncode, finished.stdout, finished.stderr) == (0, b"", b"")
     for name, file in SPECIMENS.items():
-        assert (tmp_path / "out" / name).read_bytes() == rewrite(file, strip=True).data, name
+        written = {"GIF": "GIF.png", "Radiance": "Radiance.tif"}.get(name, name)
+        assert (tmp_path / "out" / written).read_bytes() == rewrite(file, strip=True).data, name

@@ -9,8 +9,12 @@ import pydicom
 import pytest
 from pydicom import uid
 
-from denoisecli.formats import codec
+from denoisecli.batch.plan.job import Job
+from denoisecli.batch.plan.stacks import find_stacks
+from denoisecli.formats import Encoding, codec
 from denoisecli.formats.volumes import group_slices
+from denoisecli.pipeline.request import make_request
+from denoisecli.sources.recipe import Recipe
 from tests.formats.helpers import add_noise, opened, process, rms, tool
 from tests.formats.science import GREY, dicom_file
 from tests.formats.test_science import read_dicom
@@ -185,3 +189,22 @@ def test_a_number_that_rises_with_each_slice_splits_nothing_but_a_gap_does():
         for z in (0, 1, 2, 3, 50, 51)
     ]
     assert group_slices(list(map(codec.place_of, sources))) == [[0, 1, 2, 3], [4, 5]]
+
+
+@pytest.mark.parametrize("name", ["EchoNumbers", "EchoTime", "TriggerTime"])
+def test_the_passes_of_a_folder_are_volumes_clips_or_measurements(name):
+    """Their instance numbers repeat, and their names give the wrong order."""
+    jobs = []
+    for number, (depth, value) in enumerate([(0, 2), (0, 1), (1, 1), (1, 2), (2, 2), (2, 1)]):
+        where = {"ImagePositionPatient": [0, 0, depth], "ImageOrientationPatient": AXIAL}
+        data = dicom_file(NOISY, InstanceNumber=depth, **where, **{name: value})
+        jobs.append(Job(str(number), "", Path(str(number)).write_bytes(data)))
+
+    def stacks(kind):
+        found, _ = find_stacks(jobs, [], Recipe(make_request("bm3d", **{kind: True}), Encoding()))
+        return sorted([int(job.source) for job in stack.jobs] for stack in found)
+
+    volumes = [[0, 3, 4], [1, 2, 5]]
+    assert stacks("volume") == volumes
+    assert stacks("video") == ([[1, 0], [2, 3], [5, 4]] if name == "TriggerTime" else volumes)
+    assert stacks("series") in ([[0, 3, 4, 1, 2, 5]], [[1, 2, 5, 0, 3, 4]])

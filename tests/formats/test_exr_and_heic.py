@@ -29,7 +29,7 @@ def test_exr_layers_are_filtered_only_if_they_are_light():
     after = read_exr(denoised(source).data).channels()
     changed = {x[:-2] for x in channels if not np.array_equal(after[x].pixels, channels[x])}
     assert changed == set(light)
-    assert sorted(codec.decode(source).copied) == sorted(data)
+    assert sorted(codec.decode(source).layers.copied) == sorted(data)
 
 
 def test_exr_parts_keep_their_names_and_only_pictures_change(tmp_path):

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple, Protocol
 
 from denoisecli.errors import ImageError, UsageError
+from denoisecli.formats.document import Layers
 from denoisecli.pipeline.finish.outcome import COUNTED_BY_PICTURE, Record
 
 MOST_GROUPS = 1000
@@ -19,6 +20,10 @@ class Job(NamedTuple):
     """The source's bytes when the job was planned; 0 for a stream."""
     modified: int = 0
     """The source's modification time then, in nanoseconds; of a store, the newest within it."""
+    kept_time: int | None = None
+    """The modification time that its outputs get, under --keep-times."""
+    inode: int = 0
+    """The source's, under --keep-times."""
     maps: str | None = None
     """The path to which each map's suffix is added."""
     makes_folder: bool = False
@@ -56,6 +61,7 @@ class Result(NamedTuple):
     warnings: tuple[str, ...] = ()
     records: tuple[Record, ...] = ()
     """One for each page of a file, or of a stream's first frame."""
+    layers: Layers = Layers()
     images: int = 0
     pixels: int = 0
     seconds: float = 0.0

@@ -99,7 +99,17 @@ def skip_existing(plan: Plan, only_if_fresh: bool) -> Plan:
             settled.append(Result(job, Status.SKIPPED, reason))
         else:
             jobs.append(job)
-    return Plan(jobs, settled)
+    return plan._replace(jobs=jobs, settled=settled)
+
+
+def keeping_times(plan: Plan) -> Plan:
+    jobs, settled = [], list(plan.settled)
+    for job in plan.jobs:
+        try:
+            jobs.append(job._replace(kept_time=job.modified, inode=os.stat(job.source).st_ino))
+        except OSError as error:
+            settled.append(failure(job, error))
+    return plan._replace(jobs=jobs, settled=settled)
 
 
 def format_for(layout: Layout) -> str | None:

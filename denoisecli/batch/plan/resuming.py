@@ -28,7 +28,8 @@ def moment_of(when: str) -> int:
 def skip_changed(plan: Plan, moment: int) -> Plan:
     changed = [job for job in plan.jobs if job.modified > moment]
     skipped = [Result(job, Status.SKIPPED, "it is newer than --unchanged-since") for job in changed]
-    return Plan([job for job in plan.jobs if job.modified <= moment], plan.settled + skipped)
+    jobs = [job for job in plan.jobs if job.modified <= moment]
+    return plan._replace(jobs=jobs, settled=plan.settled + skipped)
 
 
 def time_to_resume_from(jobs: list[Job]) -> str:

@@ -2,8 +2,7 @@
 
 import os
 import re
-from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from denoisecli.batch.plan.job import Job
 from denoisecli.errors import ImageError
 from denoisecli.formats import HEAD_BYTES, codec, identify
 from denoisecli.formats.document import Place, Stack
+from denoisecli.formats.volumes import group_by, group_in_time, group_passes, group_slices
 from denoisecli.sources.file import is_one_frame
 from denoisecli.sources.parts import has_several_bands
 from denoisecli.sources.recipe import Recipe
@@ -69,23 +69,18 @@ def _numbered(jobs: list[Job]) -> list[list[Job]]:
 
 
 def _series(jobs: list[Job], kind: str | None) -> Iterator[tuple[list[Job], Stack | None]]:
-    """A DICOM series may pass through its depths several times, and each pass is a volume."""
+    """The stacks among the DICOM files."""
     placed = [(place, job) for job in jobs if (place := _place(job))]
-    series: dict[Hashable, dict[int, list[tuple[Place, Job]]]] = {}
-    passes: Counter[tuple[Hashable, float]] = Counter()
-    for place, job in sorted(placed, key=lambda pair: (pair[0].depth, pair[0].number)):
-        series.setdefault(place.series, {}).setdefault(passes[place[:2]], []).append((place, job))
-        passes[place[:2]] += 1
-    for volumes in (list(found.values()) for found in series.values()):
-        if kind == "volume":
-            yield from (_as_stack([volume]) for volume in volumes)
-        elif kind == "video" and len(volumes) > 1:
-            clips: dict[float, list[Job]] = {}
-            for place, job in (pair for volume in volumes for pair in volume):
-                clips.setdefault(place.depth, []).append(job)
-            yield from ((clip, None) for clip in clips.values())
-        elif len(volumes) > 1 or len(volumes[0]) > 1:
-            yield _as_stack(volumes)
+    for numbers in group_by(range(len(placed)), lambda at: placed[at][0].series):
+        own = [placed[at] for at in numbers]
+        places = [place for place, _ in own]
+        if kind == "video" and len(clips := group_in_time(places)) < len(places):
+            yield from (([own[at][1] for at in clip], None) for clip in clips)
+        elif kind == "series" and len(passes := group_passes(places)) > 1:
+            yield _as_stack([[own[at] for at in sweep] for sweep in passes])
+        else:
+            volumes = [x for x in group_slices(places) if len(x) > 1 or kind == "volume"]
+            yield from (_as_stack([[own[at] for at in volume]]) for volume in volumes)
 
 
 def _as_stack(volumes: list[list[tuple[Place, Job]]]) -> tuple[list[Job], Stack]:
@@ -109,7 +104,7 @@ def _usual_size(jobs: list[Job], recipe: Recipe) -> str | None:
         with suppress(ImageError, OSError, MemoryError):
             if identify((data := read_source(job.source))[:HEAD_BYTES]) == "y4m":
                 return None
-            document = codec.decode(data, recipe.max_pixels)
+            document = codec.decode(data, recipe.max_pixels, job.source)
             is_series = recipe.request.stack == "series" and has_several_bands(document.pages[0])
             if is_series or not is_one_frame(document):
                 if sizes:

@@ -57,7 +57,7 @@ def run_on_cluster(
 
 def run_on_worker(job: Job, recipe: Recipe, threads: int) -> Result:
     with Workers(threads) as workers:
-        return run_job(job, recipe, lambda pieces: produce(pieces, recipe, workers))
+        return run_job(job, recipe, lambda pieces: produce(job, pieces, recipe, workers))
 
 
 def step_on_worker(step: Step, threads: int) -> Any:

@@ -36,7 +36,7 @@ def find_files(sources: Sequence[str], recursive: bool) -> Iterator[Found]:
 def open_sources(path: str, recipe: Recipe) -> Sequence[Source]:
     if is_store(path):
         return open_stores(path, recipe)
-    return [Files([OpenFile(read_source(path), recipe)], recipe)]
+    return [Files([OpenFile(read_source(path), recipe, name=path)], recipe)]
 
 
 def estimate_files(

@@ -52,6 +52,7 @@ class SkippedError(Exception):
 
 
 def produce(
+    job: Job,
     pieces: Data | Frames,
     recipe: Recipe,
     workers: Workers,
@@ -65,7 +66,7 @@ def produce(
         yield from denoise_stream(pieces.frames, recipe, workers, progress, pieces.are_on_disk)
     else:
         with admit(pieces):
-            result = denoise_file(pieces, recipe, workers, progress)
+            result = denoise_file(pieces, recipe, workers, progress, job.source)
         yield result
 
 
@@ -128,7 +129,7 @@ def _write(job: Job, recipe: Recipe, products: Iterator[FileResult]) -> Result:
             if number == 1:
                 if job.makes_folder:
                     make_folder_for(job.dest, job)
-                dest = stack.enter_context(open_dest(job.dest, recipe.replace, mode))
+                dest = stack.enter_context(open_dest(job.dest, recipe.replace, mode, job.kept_time))
                 result = result._replace(warnings=tuple(copy_sidecars(job, recipe.replace)))
             data = product.data if number == 1 else _as_later_frame(product.data, job.dest)
             # Before DEST gets its name, which --update takes to mean that all was done.
@@ -137,7 +138,7 @@ def _write(job: Job, recipe: Recipe, products: Iterator[FileResult]) -> Result:
             dest.flush()
             warnings = tuple(dict.fromkeys([*result.warnings, *product.warnings]))
             result = result._replace(warnings=warnings, pixels=result.pixels + product.pixels)
-            result = result.including(product.records)
+            result = result.including(product.records)._replace(layers=product.layers)
         require_unchanged(job, stamp)
     return result
 
@@ -162,7 +163,7 @@ def write_maps(job: Job, recipe: Recipe, maps: dict[str, bytes], mode: int, fram
             if recipe.replace and holds_other_than_map(path):
                 raise ImageError(f"--save-maps would replace {path}, which is not a map")
             if recipe.replace or not os.path.lexists(path):
-                with atomic_file(path, mode=mode) as file:
+                with atomic_file(path, mode=mode, modified=job.kept_time) as file:
                     file.write(data)
 
 
@@ -179,12 +180,17 @@ def stamp_of(path: str) -> tuple[int, int] | None:
 
 def require_unchanged(job: Job, stamp: tuple[int, int] | None) -> None:
     now = stamp_of(job.source)
-    if job.in_place and now != (job.size, job.modified):
+    if job.in_place and (now != (job.size, job.modified) or _is_another_file(job)):
         # Neither denoise twice what an overlapping run has replaced, nor undo someone's edit.
         raise SkippedError("it has changed since the run began")
     if now not in (stamp, None):
         # The output would be stale, yet newer than its source, so --update would never redo it.
         raise ImageError("it changed while it was being denoised")
+
+
+def _is_another_file(job: Job) -> bool:
+    """Under --keep-times, a result may have both the time and the size of its source."""
+    return job.kept_time is not None and os.stat(job.source).st_ino != job.inode
 
 
 def make_folder_for(path: str, job: Job) -> None:

@@ -60,7 +60,7 @@ def _run_on_threads(jobs: list[Job], recipe: Recipe, threads: int, observer: Obs
             progress = functools.partial(observer.advance, job)
             with stored.holding(job.size):
                 result = run_job(
-                    job, recipe, lambda x: produce(x, recipe, workers, progress, admit)
+                    job, recipe, lambda x: produce(job, x, recipe, workers, progress, admit)
                 )
                 observer.finish(result)
 

@@ -171,7 +171,9 @@ def _run_if_small(job: Job, recipe: Recipe) -> Result | None:
         return nullcontext()
 
     try:
-        return run_job(job, recipe, lambda pieces: produce(pieces, recipe, Workers(1), admit=admit))
+        return run_job(
+            job, recipe, lambda pieces: produce(job, pieces, recipe, Workers(1), admit=admit)
+        )
     except DeclinedError:
         return None
 

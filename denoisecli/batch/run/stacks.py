@@ -28,7 +28,8 @@ def open_stack(
     for place in places:
         try:
             data = bytes(read_source(stack.jobs[place].source))
-            require_frame(file := OpenFile(data, recipe, place), stack.size, "the other files")
+            file = OpenFile(data, recipe, place, stack.jobs[place].source)
+            require_frame(file, stack.size, "the other files")
         except Exception as error:
             failed(failure(stack.jobs[place], error))
         else:

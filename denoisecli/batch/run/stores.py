@@ -92,7 +92,10 @@ class _StoreRun:
         with writing(job.dest):
             if job.makes_folder:
                 make_folder_for(job.dest, job)
-            with atomic_store(job.source, job.dest, _levels(stores), recipe.replace) as folder:
+            levels = _levels(stores)
+            with atomic_store(
+                job.source, job.dest, levels, recipe.replace, job.kept_time
+            ) as folder:
                 self._fill(folder, stores, results)
                 mode = file_mode() & os.stat(job.source).st_mode | 0o600
                 write_maps(job, recipe, results.maps(), mode)

@@ -12,14 +12,18 @@ from denoisecli.batch.run.shared_core import lending_turn
 
 TEMPORARY_PREFIX = ".denoise-"
 _DESCRIPTORS = "/proc/self/fd"
+_CLOCK_STEPS = (1, 100, 1000, 10**7, 10**9, 2 * 10**9)
+"""In nanoseconds: how finely file systems keep time, from ext4 and NTFS to exFAT and FAT."""
 
 
 @contextmanager
-def atomic_file(path: str, replace: bool = True, mode: int = 0o666) -> Iterator[BinaryIO]:
+def atomic_file(
+    path: str, replace: bool = True, mode: int = 0o666, modified: int | None = None
+) -> Iterator[BinaryIO]:
     """A file that takes the name `path`, synced, only if the block ends without an exception.
 
     As with `cp`, a symbolic link is written through and an existing file's permissions stay.
-    A new file allows no more than `mode`.
+    A new file allows no more than `mode`. `modified` is a time to give it, in nanoseconds.
     Without `replace`, an existing file raises FileExistsError.
     """
     if os.path.islink(path):
@@ -31,6 +35,8 @@ def atomic_file(path: str, replace: bool = True, mode: int = 0o666) -> Iterator[
             copy_permissions(path, file.fileno())
             yield file
             file.flush()
+            if modified is not None:
+                set_time(file.fileno(), modified)
             with lending_turn():
                 os.fsync(file.fileno())
             if nameless is not None:
@@ -94,6 +100,14 @@ def _link_if_absent(temporary: str, path: str) -> None:
         if os.path.lexists(path):
             raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), path) from None
         os.replace(temporary, path)  # FAT and some network shares have no hard links.
+
+
+def set_time(file: int | str, modified: int) -> None:
+    """A coarser disk gets the next time that it can hold, or --update would redo the file."""
+    for step in _CLOCK_STEPS:
+        os.utime(file, ns=(os.stat(file).st_atime_ns, -(-modified // step) * step))
+        if os.stat(file).st_mtime_ns >= modified:
+            return
 
 
 def copy_permissions(path: str, descriptor: int | str) -> None:

@@ -17,6 +17,8 @@ def report_line(result: Result, method: str) -> bytes:
         "method": first.method if first else method,
         "settings": first.settings if first else None,
         "noise": first.noise if first else None,
+        "filtered": result.layers.filtered,
+        "copied": result.layers.copied,
         "images": result.images,
         "groups": [
             {"images": spans, "method": x.method, "settings": x.settings, "noise": x.noise}

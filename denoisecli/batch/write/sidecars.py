@@ -22,7 +22,8 @@ def copy_sidecars(job: Job, replace: bool) -> list[str]:
             if not _belongs_to(job.dest, path):
                 warnings.append(f"{path} may be another file's, so {source} was not copied over it")
                 continue
-        with open(source, "rb") as old, atomic_file(path, mode=file_mode(source)) as new:
+        modified = None if job.kept_time is None else os.stat(source).st_mtime_ns
+        with open(source, "rb") as old, atomic_file(path, True, file_mode(source), modified) as new:
             new.write(old.read())
     return warnings
 

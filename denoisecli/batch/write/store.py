@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import TypeAlias
 
 from denoisecli.batch.run.interrupts import on_interrupt, uninterrupted
-from denoisecli.batch.write.atomic import copy_permissions, temporary_name
+from denoisecli.batch.write.atomic import copy_permissions, set_time, temporary_name
 from denoisecli.errors import ImageError
 from denoisecli.formats import codec, is_store
 from denoisecli.formats.ome_zarr import layout
@@ -49,11 +49,14 @@ def time_written(store: str) -> int:
 
 
 @contextmanager
-def atomic_store(source: str, dest: str, levels: layout.Levels, replace: bool) -> Iterator[str]:
+def atomic_store(
+    source: str, dest: str, levels: layout.Levels, replace: bool, modified: int | None
+) -> Iterator[str]:
     """An empty folder that takes the name `dest` only if the block ends without an exception.
 
     Of a store that is already there, only these arrays and outdated copies of the source's files
     are replaced. Without `replace`, an existing store raises FileExistsError.
+    `modified` is a time to give the folders and the new files, in nanoseconds.
     """
     target = os.path.realpath(dest)
     _require_replaceable(dest, source, replace)
@@ -67,8 +70,10 @@ def atomic_store(source: str, dest: str, levels: layout.Levels, replace: bool) -
                 os.mkdir(new, os.stat(source).st_mode & 0o777 | stat.S_IRWXU)
                 yield new
                 _require_replaceable(dest, source, replace)
+                _set_times(new, modified, of_folders=False)
                 kept = _carry_over(target, new, source, levels) if os.path.exists(target) else None
                 _set_permissions(new, target, source, levels)
+                _set_times(new, modified, of_folders=True)
                 with suppress(OSError, AttributeError):
                     os.setxattr(new, _ORIGIN, _origin(source))
                 if kept is None:
@@ -114,6 +119,14 @@ def _set_permissions(new: str, old: str, source: str, levels: layout.Levels) -> 
         if (mode := stat.S_IMODE(os.stat(made).st_mode)) & ~allowed & 0o777:
             with suppress(OSError):  # FAT has no modes.
                 os.chmod(made, mode & (allowed | ~0o777))
+
+
+def _set_times(store: str, modified: int | None, of_folders: bool) -> None:
+    """Files come before the user's own are linked in among them, and folders after."""
+    if modified is not None:
+        for path, is_folder in [*layout.walk(store, follow_links=False), ("", True)]:
+            if is_folder == of_folders:
+                set_time(os.path.join(store, path), modified)
 
 
 def _replace(old: str, new: str, source: str, levels: layout.Levels, kept: _Files) -> None:

@@ -6,25 +6,28 @@ import numpy as np
 
 from denoisecli.formats.dicom.pixels import functional, shape_of
 from denoisecli.formats.document import Place, Stack
-from denoisecli.formats.volumes import group_by, group_slices
+from denoisecli.formats.volumes import group_in_time, group_slices
 
 # Each attribute, after the functional group in which an enhanced file keeps it.
 _KINDS = (
     ("", "SeriesInstanceUID"),
     ("", "ImageType"),
-    ("", "EchoNumbers"),
-    ("", "EchoTime"),
     ("FrameContentSequence", "StackID"),
-    ("MREchoSequence", "EffectiveEchoTime"),
     ("MRImageFrameTypeSequence", "FrameType"),
     ("MRImageFrameTypeSequence", "ComplexImageComponent"),
     ("CTImageFrameTypeSequence", "FrameType"),
-    ("MRDiffusionSequence", "DiffusionBValue"),
-    ("OpticalPathIdentificationSequence", "OpticalPathIdentifier"),
     ("PlanePositionSlideSequence", "RowPositionInTotalImagePixelMatrix"),
     ("PlanePositionSlideSequence", "ColumnPositionInTotalImagePixelMatrix"),
 )
-"""Frames that differ in any of these are never in one volume, nor in one clip."""
+"""Frames that differ in any of these are never denoised together."""
+_CONTRASTS = (
+    ("", "EchoNumbers"),
+    ("", "EchoTime"),
+    ("MREchoSequence", "EffectiveEchoTime"),
+    ("MRDiffusionSequence", "DiffusionBValue"),
+    ("OpticalPathIdentificationSequence", "OpticalPathIdentifier"),
+)
+"""Those that differ in these may be a series of measurements, but not one volume or clip."""
 _TIMES = (("FrameContentSequence", "TemporalPositionIndex"), ("", "TemporalPositionIdentifier"))
 _MARKS = (
     ("CardiacSynchronizationSequence", "NominalCardiacTriggerDelayTime"),
@@ -39,8 +42,6 @@ _MARKS = (
 
 
 def place_of(dataset: Any, frame: int = 0) -> Place:
-    """Its `series` is a pair: the kind of frame, and the point in time."""
-
     def value(group: str, name: str) -> Any:
         return (functional(dataset, frame, group) if group else dataset).get(name)
 
@@ -53,6 +54,7 @@ def place_of(dataset: Any, frame: int = 0) -> Place:
         *np.round(axes or [], 2).tolist(),
         *vectors,
     )
+    contrast = tuple(str(value(*where)) for where in _CONTRASTS)
     time = tuple(int(value(*where) or 0) for where in _TIMES)
     indices = np.ravel(value("FrameContentSequence", "DimensionIndexValues") or []).tolist()
     marks = (*(float(np.ravel(value(*where) or 0)[0]) for where in _MARKS), *indices)
@@ -61,10 +63,10 @@ def place_of(dataset: Any, frame: int = 0) -> Place:
     is_own = functional(dataset, frame, "PlanePositionSequence") is not dataset
     if not (axes and position and (is_own or shape_of(dataset)[0] == 1)):
         depth = value("FrameContentSequence", "InStackPositionNumber") or innermost or number
-        return Place((kind, time), depth, number, (1, 1), marks)
+        return Place(kind, depth, number, (1, 1), marks, contrast, time)
     depth = float(np.cross(axes[:3], axes[3:]) @ np.array(position))
     down, across = map(float, value("PixelMeasuresSequence", "PixelSpacing") or (1, 1))
-    return Place((kind, time), round(depth, 3), number, (down, across), marks)
+    return Place(kind, round(depth, 3), number, (down, across), marks, contrast, time)
 
 
 def _vectors(dataset: Any, frame: int) -> list[int]:
@@ -77,9 +79,7 @@ def _vectors(dataset: Any, frame: int) -> list[int]:
 def find_stack(dataset: Any) -> Stack:
     places = [place_of(dataset, frame) for frame in range(shape_of(dataset)[0])]
     volumes = group_slices(places)
-    series: list[Any] = [place.series for place in places]
-    in_time = sorted(range(len(places)), key=lambda at: (series[at][1], places[at].marks))
-    clips = group_by(in_time, lambda at: (series[at][0], places[at].depth))
+    clips = group_in_time(places)
     holder = functional(dataset, 0, "PixelMeasuresSequence")
     deep = holder.get("SpacingBetweenSlices") or holder.get("SliceThickness")
     longest = max(volumes, key=len)

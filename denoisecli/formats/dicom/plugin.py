@@ -25,6 +25,7 @@ from denoisecli.formats.dicom.places import find_stack, place_of
 from denoisecli.formats.document import (
     Data,
     Document,
+    Layers,
     Metadata,
     Page,
     PixelBudget,
@@ -71,7 +72,7 @@ class DicomPlugin(Plugin):
             lambda: find_stack(header),
             scan=dataset.get("Modality") == "MR",
             native=(data if other else dataset, cells),
-            copied=(other,) if other else (),
+            layers=Layers(copied=(other,) if other else ()),
         )
 
     def place(self, data: Data) -> Place | None:
@@ -81,7 +82,7 @@ class DicomPlugin(Plugin):
 
     def encode(self, document: Document, encoding: Encoding) -> bytes:
         dataset, old = document.native
-        if document.copied:
+        if document.layers.copied:
             return bytes(dataset)
         if not _has_colour_indices(dataset):
             pairs = enumerate(zip(document.pages, stored_in(old, dataset), strict=True))

@@ -14,6 +14,7 @@ from denoisecli.formats.document import (
     DamageError,
     Data,
     Document,
+    Layers,
     Metadata,
     Page,
     PixelBudget,
@@ -49,18 +50,19 @@ class ExrPlugin(Plugin):
             for number, layer in found
             if _colours(parts[number], layer) and layers.may_be_picture(own[number], layer, own)
         ]
-        if not possible:
-            raise ImageError("it has no picture: no layer of colour with R, G and B, or with Y")
         pictures = [x for x in possible if x == (0, "") or layers.is_light(own[x[0]], x[1])]
         pictures = pictures or possible[:1]
         pages = [_page(parts[number], layer) for number, layer in pictures]
+        if not pages:
+            # A file with no picture is still read, so that it can be copied.
+            first = next(iter(parts[0].values())).pixels
+            pages = [Page(first[..., None], "mask", metadata=_METADATA, native=[])]
         names = {x: layers.full_name(own[x[0]], x[1]) or "the main layer" for x in found}
         return Document(
             pages,
             "exr",
             native=(file, data),
-            filtered=tuple(names.pop(each) for each in pictures),
-            copied=tuple(names.values()),
+            layers=Layers(tuple(map(names.pop, pictures)), tuple(names.values())),
         )
 
     def encode(self, document: Document, encoding: Encoding) -> bytes:

@@ -16,6 +16,7 @@ from denoisecli.formats.depth import Scale, rescale
 from denoisecli.formats.document import (
     Data,
     Document,
+    Layers,
     Metadata,
     Page,
     PixelBudget,
@@ -64,8 +65,7 @@ class FitsPlugin(Plugin):
             extension,
             stack=lambda: Stack(volumes),
             native=(data, pictures),
-            filtered=tuple(labels.pop(at) for at in pictures),
-            copied=tuple(labels.values()),
+            layers=Layers(tuple(map(labels.pop, pictures)), tuple(labels.values())),
         )
 
     def encode(self, document: Document, encoding: Encoding) -> bytes:

@@ -13,8 +13,8 @@ from denoisecli.image.tiles import within
 _PROBED, _PROBES = 64, (0.25, 0.5, 0.75)
 """The side of the squares that are compared, and their places along the diagonal."""
 _BLOCK_SIDE = 1024
-_WAYS = ((True, 0.5), (False, 0.0), (False, 0.5), (False, 0.999), (True, 0.0))
-"""Whether to average, and the phase. The last is how Gaussian pyramids are centred."""
+_WAYS = ((True, 0.5), (False, 0.0), (False, 0.5), (False, 0.999), (False, 0.25), (True, 0.0))
+"""Whether to average, and the phase. The last two are for `zoom` and for Gaussian pyramids."""
 
 
 class Reduction(NamedTuple):
@@ -36,7 +36,9 @@ class Reduction(NamedTuple):
         shapes = np.divide(above.shape, level.shape)
         # Stated scales may be rounded, or left at 1.
         ratios = np.where(np.abs(ratios * level.shape - above.shape) <= ratios, ratios, shapes)
-        factors = dict.fromkeys([tuple(np.round(ratios, 6).tolist()), tuple(shapes.tolist())])
+        # SciPy's `zoom` keeps the first and last samples where they were.
+        spans = np.divide(*(np.maximum(np.subtract(x.shape, 1), 1) for x in (above, level)))
+        factors = dict.fromkeys(tuple(x.tolist()) for x in (np.round(ratios, 6), shapes, spans))
         ways = [cls(paths[0], paths[1], each, *way) for each in factors for way in _WAYS]
         errors = np.sum([_errors(ways, above, level, share) for share in _PROBES], axis=0)
         return ways[int(errors.argmin())]
