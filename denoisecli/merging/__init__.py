@@ -1,0 +1,1 @@
+"""Many frames of one scene into one picture: `burst.py` has the steps."""

@@ -1,0 +1,1 @@
+"""Finding where each pixel of the base lies in another frame."""

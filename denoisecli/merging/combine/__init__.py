@@ -1,0 +1,1 @@
+"""Deciding how much each frame counts at each pixel."""

@@ -1,0 +1,75 @@
+"""Bringing a frame to the base's exposure and sky level."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from denoisecli.image.resample import fill_holes
+from denoisecli.image.scene import Box, Planes
+from denoisecli.merging.align.pyramid import Reduced
+from denoisecli.merging.motion import Floats, Motion
+from denoisecli.merging.planes import robust_fit, smooth, smooth_widely, spread
+
+MOST_SAMPLES = 2**15
+STRONG, FEWEST_STRONG = 5, 12
+"""A gain comes from samples that stand so many standard deviations high, if there are so many."""
+SAMPLES_ALIKE = 12
+"""About so many neighbours in a smoothed thumbnail share their noise."""
+SURE = 3
+"""In standard errors. A gain nearer to 1 than this is taken as 1, which keeps the light exact."""
+
+
+class Exposure(NamedTuple):
+    """The base is about gain * frame + level, in each channel."""
+
+    gains: Floats
+    levels: Floats
+    """(channel, 3): the level at the origin, and its slope per row and per column."""
+
+    def apply(self, planes: Planes, box: Box) -> Planes:
+        """In place."""
+        rows, columns = (np.arange(axis.start, axis.stop) + 0.5 for axis in box)
+        for plane, gain, (level, down, across) in zip(planes, self.gains, self.levels, strict=True):
+            if gain != 1:
+                plane *= np.float32(gain)
+            plane += (level + down * rows).astype(np.float32)[:, None]
+            plane += (across * columns).astype(np.float32)
+        return planes
+
+
+def match_exposure(base: Reduced, frame: Reduced, motion: Motion) -> Exposure:
+    reduction = base.thumbnail_reduction
+    ours, theirs = smooth(base.thumbnail, 1.0), motion.warp(smooth(frame.thumbnail, 1.0), reduction)
+    outside = np.isnan(theirs[0])
+    ours[:, outside] = np.nan
+    chosen = np.flatnonzero(~outside)
+    chosen = chosen[:: len(chosen) // MOST_SAMPLES + 1]
+    if not len(chosen):
+        return Exposure(np.ones(len(ours)), np.zeros((len(ours), 3)))
+    places = (np.array(np.unravel_index(chosen, outside.shape)) + 0.5) * reduction
+    terms = np.array([np.ones(len(chosen)), *places])
+    gains, levels = [], []
+    for pair in zip(ours, theirs, strict=True):
+        for plane in pair:
+            fill_holes(plane)
+        # The sky's own slopes differ between frames, and so must stay out of the gain.
+        gains.append(_gain(*((plane - smooth_widely(plane, 3))[~outside] for plane in pair)))
+        levels.append(robust_fit((pair[0] - gains[-1] * pair[1]).take(chosen), terms))
+    return Exposure(np.array(gains), np.array(levels))
+
+
+def _gain(ours: Planes, theirs: Planes) -> float:
+    """The median ratio of bright detail, which neither noise nor a thing that moved can bias."""
+    gain, error = 1.0, math.inf
+    common = np.minimum(ours / spread(ours), theirs / spread(theirs))
+    strong = common > max(np.quantile(common, 0.98), 0)
+    for _ in range(3):
+        if strong.sum() < FEWEST_STRONG:
+            break
+        ratios, weights = np.log(ours[strong] / theirs[strong]), common[strong]
+        gain = math.exp(np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf"))
+        error = spread(ratios - math.log(gain)) * math.sqrt(SAMPLES_ALIKE / len(ratios))
+        common = np.minimum(ours, gain * theirs)
+        strong = common > STRONG * spread(ours - gain * theirs)
+    return gain if abs(math.log(gain)) > SURE * error else 1.0

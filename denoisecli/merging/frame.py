@@ -1,0 +1,73 @@
+"""One frame's samples as float32 planes, where they lie or moved onto the base."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from denoisecli.image.picture import Picture
+from denoisecli.image.resample import fill_holes
+from denoisecli.image.scene import Box, Planes, box_shape
+from denoisecli.image.view import SURVEYED, PlaneView, open_view
+from denoisecli.kernels.warp import TAPS
+from denoisecli.merging.motion import Floats, Motion, warp_by
+
+SITES = ((-0.25, -0.25), (-0.25, 0.25), (0.25, -0.25), (0.25, 0.25))
+"""Where the four samples of a mosaic lie, from the middle of the pixel that they make together."""
+BRIGHTEST = 1e8
+"""In a plane's units. No star is brighter, and the squares of such values still fit in float32."""
+MOSTLY_MISSING = 0.25
+"""An interpolated sample is missing if more than this share of it would come from missing ones."""
+
+
+class Frame(NamedTuple):
+    view: PlaneView
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.view.picture.shape
+
+    @property
+    def channels(self) -> int:
+        return len(self.view.channels)
+
+    def like(self, picture: Picture) -> "Frame":
+        """Another frame, in the same units."""
+        return Frame(self.view._replace(picture=picture))
+
+    def read_moved(self, motion: Motion, box: Box) -> Planes:
+        """What the frame shows in a box of the base, with NaN where it shows nothing."""
+        if not self.view.picture.mosaic:
+            return _resample(self.view, motion.nodes(box), box)
+        views = map(self.view.keep, np.eye(len(SITES), dtype=bool))
+        nodes = (motion.nodes(box, site=site) for site in SITES)
+        return np.concatenate([_resample(*pair, box) for pair in zip(views, nodes, strict=True)])
+
+
+def open_frame(picture: Picture) -> Frame:
+    """All its channels get one unit, so that their mean is the brightness."""
+    step = max(math.isqrt(math.prod(picture.shape) // SURVEYED), 1)
+    visible = None if picture.visible is None else picture.visible[::step, ::step]
+    found, count = open_view(picture, picture.pixels[::step, ::step], visible), picture.channels
+    unit = np.full(count, found.unit.max())
+    offset, low = (np.resize(x, count) for x in (found.offset, found.low * found.unit / unit[0]))
+    high = np.full(count, BRIGHTEST)
+    return Frame(PlaneView(picture, tuple(range(count)), offset, unit, low.clip(-high), high))
+
+
+def _resample(view: PlaneView, nodes: Floats, box: Box) -> Planes:
+    reach = TAPS // 2 + 1
+    needed = tuple(
+        slice(max(math.floor(along.min()) - reach, 0), min(math.ceil(along.max()) + reach, length))
+        for along, length in zip(nodes, view.picture.shape, strict=True)
+    )
+    if min(box_shape(needed)) <= 0:
+        return np.full((len(view.channels), *box_shape(box)), np.nan, np.float32)
+    nodes = nodes - np.reshape([axis.start for axis in needed], (2, 1, 1))
+    planes = view.read_with_holes(needed)
+    if not math.isnan(planes.min()):
+        return warp_by(planes, nodes, box)
+    missing = warp_by(np.isnan(planes).any(0, keepdims=True).astype(np.float32), nodes, box)
+    for plane in planes:
+        fill_holes(plane)
+    return np.where(missing > MOSTLY_MISSING, np.float32("nan"), warp_by(planes, nodes, box))
