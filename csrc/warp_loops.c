@@ -23,52 +23,55 @@ INLINE float weigh_square(const float *corner, ptrdiff_t width, const float *dow
     return (total[0] + total[2]) + (total[1] + total[3]);
 }
 
-/* The outermost samples go on beyond the plane. */
-static float weigh_at_border(const float *plane, ptrdiff_t height, ptrdiff_t width, ptrdiff_t top,
-                             ptrdiff_t left, const float *down, const float *across) {
+INLINE const float *taps_at(const warp_source *source, int position) {
+    return source->taps + (position & (WARP_PHASES - 1)) * WARP_TAPS;
+}
+
+INLINE int first_tap(int position) { return (int)((unsigned)position / WARP_PHASES) - 1 - BEFORE; }
+
+/* The outermost samples go on beyond the plane. Not inlined, to keep the usual loop tight. */
+static __attribute__((noinline)) float weigh_at_border(const warp_source *source,
+                                                       const float *plane, int y, int x) {
+    if (y < 0) return NAN;
     float square[WARP_TAPS * WARP_TAPS];
-    for (int row = 0; row < WARP_TAPS; row++)
+    for (int row = 0; row < WARP_TAPS; row++) {
+        const float *line = plane + clamp(first_tap(y) + row, source->height) * source->width;
         for (int column = 0; column < WARP_TAPS; column++)
-            square[row * WARP_TAPS + column] =
-                plane[clamp(top + row, height) * width + clamp(left + column, width)];
-    return weigh_square(square, WARP_TAPS, down, across);
+            square[row * WARP_TAPS + column] = line[clamp(first_tap(x) + column, source->width)];
+    }
+    return weigh_square(square, WARP_TAPS, taps_at(source, y), taps_at(source, x));
 }
 
 static void resample(const warp_source *source, const float *ys, const float *xs,
                      float *restrict target, ptrdiff_t stride, ptrdiff_t count) {
-    const ptrdiff_t channels = source->channels, height = source->height, width = source->width;
+    const int height = (int)source->height, width = (int)source->width;
     const float bottom = height - 0.5f, right = width - 0.5f;
     for (ptrdiff_t start = 0; start < count; start += WARP_STEP, ys++, xs++) {
-        int rows[WARP_STEP], columns[WARP_STEP];
+        /* In phases, from one sample before the first, so that only those outside are negative. */
+        int rows[WARP_STEP], columns[WARP_STEP], clear = count - start >= WARP_STEP;
         for (int step = 0; step < WARP_STEP; step++) {
             const float y = ys[0] + (ys[1] - ys[0]) * step / WARP_STEP;
             const float x = xs[0] + (xs[1] - xs[0]) * step / WARP_STEP;
             const int inside = (y >= -0.5f) & (y <= bottom) & (x >= -0.5f) & (x <= right);
-            /* In phases, from one sample before the first, so that none inside is negative. */
             rows[step] = (int)(inside ? (y + 1) * WARP_PHASES + 0.5f : -1);
             columns[step] = (int)(inside ? (x + 1) * WARP_PHASES + 0.5f : -1);
+            const int top = first_tap(rows[step]), left = first_tap(columns[step]);
+            clear &= inside & (top >= 0) & (top + WARP_TAPS <= height);
+            clear &= (left >= 0) & (left + WARP_TAPS <= width);
         }
-        for (int step = 0; step < WARP_STEP && start + step < count; step++) {
-            float *result = target + start + step;
-            if (rows[step] < 0) {
-                for (ptrdiff_t channel = 0; channel < channels; channel++)
-                    result[channel * stride] = NAN;
+        for (ptrdiff_t channel = 0; channel < source->channels; channel++) {
+            const float *plane = source->samples + channel * height * width;
+            float *results = target + channel * stride + start;
+            if (!clear) {
+                for (int step = 0; step < WARP_STEP && start + step < count; step++)
+                    results[step] = weigh_at_border(source, plane, rows[step], columns[step]);
                 continue;
             }
-            const unsigned row = rows[step], column = columns[step];
-            const ptrdiff_t top = (ptrdiff_t)(row / WARP_PHASES) - 1 - BEFORE;
-            const ptrdiff_t left = (ptrdiff_t)(column / WARP_PHASES) - 1 - BEFORE;
-            const float *down = source->taps + row % WARP_PHASES * WARP_TAPS;
-            const float *across = source->taps + column % WARP_PHASES * WARP_TAPS;
-            const float *plane = source->samples;
-            if (top >= 0 && left >= 0 && top + WARP_TAPS <= height && left + WARP_TAPS <= width)
-                for (ptrdiff_t channel = 0; channel < channels; channel++, plane += height * width)
-                    result[channel * stride] =
-                        weigh_square(plane + top * width + left, width, down, across);
-            else
-                for (ptrdiff_t channel = 0; channel < channels; channel++, plane += height * width)
-                    result[channel * stride] =
-                        weigh_at_border(plane, height, width, top, left, down, across);
+            for (int step = 0; step < WARP_STEP; step++) {
+                const int y = rows[step], x = columns[step];
+                const float *corner = plane + (ptrdiff_t)first_tap(y) * width + first_tap(x);
+                results[step] = weigh_square(corner, width, taps_at(source, y), taps_at(source, x));
+            }
         }
     }
 }

@@ -20,7 +20,7 @@ from denoisecli.merging.align.search import find_stars
 from denoisecli.merging.combine.changes import MARGIN, find_changes
 from denoisecli.merging.combine.exposure import Exposure, match_exposure
 from denoisecli.merging.combine.flaws import WITNESSES, WITNESSES_AMONG_STARS, consensus, find_flaws
-from denoisecli.merging.combine.scatter import CELL, Kind, Sample, fine_variance, measure_scatter
+from denoisecli.merging.combine.scatter import Kind, Sample, fine_variance, measure_scatter
 from denoisecli.merging.combine.softness import measure_softness, sharp_share
 from denoisecli.merging.frame import Frame, open_frame
 from denoisecli.merging.motion import Motion
@@ -31,10 +31,14 @@ SAMPLE_SIDE, SAMPLES, STAR_SAMPLES = 64, 64, 24
 """The noise is measured in so many boxes of this side, and in a few more around bright stars."""
 SMALLEST_SIDE = 16
 """A smaller frame has too few cells to align, and is merged as it lies."""
+JUDGED_SIDE = 1400
+"""Sharpness is judged in a square of this side, in the middle of each frame."""
 TRIES = 3
 """A base that so many frames in a row will not align with is itself the odd one."""
 WITNESS_BYTES = 400_000_000
 """More than the fewest witnesses are held only if they fit in this."""
+FIRST_LOOK = 0.65
+"""One witness is noisier than the median of several, so its difference counts for this share."""
 LEAST_WEIGHT = 1e-4
 """Of the base where it is flawed: it stands there only if no other frame does."""
 MOST_WEIGHT = 100.0
@@ -59,7 +63,9 @@ class Merged(NamedTuple):
     pixels: Pixels
     """Floats, in the frames' own units."""
     variance: Planes
-    """Of the noise at each pixel, relative to the base's: 1 / 8 where eight equal frames agreed."""
+    """Of the finest noise at each pixel, relative to the base's."""
+    frames: Planes
+    """How many frames like the base each pixel is worth."""
     base: int
     shares: list[Share | None]
     """For each frame. None if it would not align."""
@@ -83,13 +89,12 @@ class Base:
         self.frame, self._workers = open_frame(picture), workers
         self._alignable = min(picture.shape) >= SMALLEST_SIDE
         self._reduced = reduce_frame(self.frame, workers, despike=True)
-        self._levels = build_pyramid(self._reduced)
-        self.kind = Kind(self.frame.view.shares_detail, is_star_field(self._levels[0]))
-        self.samples = sample_boxes(picture.shape, SAMPLE_SIDE, SAMPLES)
+        self.kind = Kind(self.frame.view.shares_detail, is_star_field(self._reduced.grey))
         if not self.kind.stars:
             self._reduced = reduce_frame(self.frame, workers, despike=False)
-            self._levels = build_pyramid(self._reduced)
-        elif len(self.samples) == SAMPLES:
+        self._levels = build_pyramid(self._reduced)
+        self.samples = sample_boxes(picture.shape, SAMPLE_SIDE, SAMPLES)
+        if self.kind.stars and len(self.samples) == SAMPLES:
             self.samples += map(self._box_around, find_stars(self._levels[0])[:STAR_SAMPLES])
         self._aligner = Aligner(self._levels, self.kind.stars) if self._alignable else None
         self.step = 0.0 if picture.pixels.dtype.kind == "f" else 1 / float(self.frame.view.unit[0])
@@ -123,7 +128,7 @@ class Sum:
 
     def __init__(self, base: Base, witnesses: list[Placed], workers: Workers) -> None:
         self._base, self._workers, self._shape = base, workers, base.frame.shape
-        self._tiles = grid(self._shape, TILE, CELL)
+        self._tiles = grid(self._shape, TILE, MARGIN)
         self._reference = np.empty((base.frame.channels, *self._shape), np.float32)
         self._weights = np.ones(self._shape, np.float32)
         self._clean(witnesses)
@@ -138,7 +143,10 @@ class Sum:
             return None
         softness = measure_softness(samples, scatter)
         gain = math.sqrt(np.mean(placed.exposure.gains**2))
-        weight = min(self._noise / (self._noise_of(placed.frame) * gain**2), MOST_WEIGHT)
+        noise = self._noise_of(placed.frame) * gain**2
+        weight = min(self._noise / noise, MOST_WEIGHT)
+        # Interpolation weakens the finest noise, by an amount that depends on the shift.
+        left = min(fine_variance([sample.planes for sample in samples[:SAMPLES]]) / noise, 1)
 
         def add_tile(box: Box) -> float:
             sample = self._sample(placed, widened(box, MARGIN, self._shape))
@@ -154,7 +162,7 @@ class Sum:
             planes -= reference
             self._total[:, *box] += planes[:, *inner] * weights
             self._weights[box] += weights
-            self._variances[box] += weights * kept
+            self._variances[box] += weights * kept * np.float32(left)
             return float(kept.sum())
 
         used = sum(self._workers.map(add_tile, self._tiles)) / math.prod(self._shape)
@@ -162,8 +170,8 @@ class Sum:
         side = 2 if base.frame.view.picture.mosaic else 1
         return Share((side * float(down), side * float(across)), turn, gain, weight, used)
 
-    def mean(self) -> tuple[Pixels, Planes]:
-        """The pixels, and the variance of their noise. Nothing can be added afterwards."""
+    def mean(self) -> tuple[Pixels, Planes, Planes]:
+        """The first three fields of `Merged`. Nothing can be added afterwards."""
         view, change = self._base.frame.view, self._total
         for box in self._tiles:
             change[:, *box] /= self._weights[box]
@@ -174,7 +182,7 @@ class Sum:
         pixels = view.picture.pixels.astype(view.unit.dtype)
         for box in self._tiles:
             pixels[box] += np.moveaxis(np.nan_to_num(change[:, *box]), 0, -1) * view.unit
-        return pixels, self._variances
+        return pixels, self._variances, self._weights
 
     def _sample(self, placed: Placed, box: Box) -> Sample:
         return Sample(box, placed.read(box), self._reference[:, *box])
@@ -195,7 +203,15 @@ class Sum:
         scatter = measure_scatter(samples, base.kind, base.step) if samples else None
 
         def clean_tile(box: Box) -> None:
-            sample, others = read(widened(box, MARGIN, self._shape))
+            outer = widened(box, MARGIN, self._shape)
+            if scatter and not base.kind.stars:
+                # Most tiles have no flaw, and one witness is enough to show that.
+                own, other = base.frame.view.read(outer), witnesses[0].read(outer)
+                softened = own + (other - own) * np.float32(FIRST_LOOK)
+                if find_changes(Sample(outer, own, consensus(own, [softened])), scatter).max() < 0.5:
+                    self._reference[:, *box] = own[:, *within(box, outer)]
+                    return
+            sample, others = read(outer)
             planes, inner = sample.planes, within(box, sample.box)
             if scatter and (flaws := find_flaws(sample, others, scatter)).any():
                 planes += flaws * (sample.reference - planes)
@@ -205,8 +221,6 @@ class Sum:
         self._workers.map(clean_tile, self._tiles)
 
     def _noise_of(self, frame: Frame) -> float:
-        if min(self._shape) < 2:
-            return 1.0
         return fine_variance([frame.view.read(box) for box in self._base.samples[:SAMPLES]])
 
 
@@ -237,6 +251,11 @@ def merge_frames(
 
 
 def _by_sharpness(read: Callable[[int], Picture], count: int, workers: Workers) -> list[int]:
-    frames = (open_frame(read(index)) for index in range(count))
-    scores = [sharpness(reduce_frame(frame, workers, despike=True).grey) for frame in frames]
+    def score(picture: Picture) -> float:
+        middle = tuple(slice(max(n - JUDGED_SIDE, 0) // 2, (n + JUDGED_SIDE) // 2) for n in picture.shape)
+        visible = None if picture.visible is None else picture.visible[middle]
+        frame = open_frame(picture._replace(pixels=picture.pixels[middle], visible=visible))
+        return sharpness(reduce_frame(frame, workers, despike=True).grey)
+
+    scores = [score(read(index)) for index in range(count)]
     return sorted(range(count), key=lambda index: -scores[index])

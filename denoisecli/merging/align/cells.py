@@ -35,10 +35,13 @@ class Cells(NamedTuple):
     inside: Planes
     """1 where the frame covers the cell."""
 
+    def typical_misfit(self) -> float:
+        misfits = self.misfit[self.inside > 0]
+        return LEAST_MISFIT + (float(np.median(misfits)) if misfits.size else 0)
+
     def precision(self) -> Planes:
         """One over the variance of each cell's noise. What moved by itself counts as noise."""
-        typical = np.median(self.misfit[self.inside > 0]) if self.inside.any() else 0
-        misfit = np.maximum(smooth(self.misfit, 0.6), typical) + LEAST_MISFIT
+        misfit = np.maximum(smooth(self.misfit, 0.6), self.typical_misfit())
         return np.asarray(self.inside * SAMPLES_PER_CELL / misfit, np.float32)
 
 

@@ -7,6 +7,7 @@ from denoisecli.image.scene import Planes
 from denoisecli.kernels.warp import STEP
 from denoisecli.merging.align.cells import Cells, compare, middles
 from denoisecli.merging.align.pyramid import Level
+from denoisecli.merging.align.things import follow_things
 from denoisecli.merging.motion import Floats, Flow, Motion
 from denoisecli.merging.planes import ramp, smooth
 
@@ -46,7 +47,7 @@ def find_flow(base: list[Level], frame: list[Level], matrix: Floats, stars: bool
             before, after = (smooth(x.misfit * both, 1.0) + 1e-3 for x in (unmoved, cells))
             shifts = shifts * ramp(before / after, 1 / GAIN[1], GAIN[0])
         motion = Motion(matrix, Flow(shifts, STEP * ours.reduction)) if shifts.any() else plain
-    return motion
+    return motion if stars else follow_things(base, frame, motion)
 
 
 def _step(cells: Cells, width: float) -> Planes:

@@ -1,9 +1,10 @@
 """A frame's detail in grey at several sizes, which is what alignment compares."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denoisecli.image.scene import Box, Planes
 from denoisecli.image.tiles import grid, widened, within
@@ -11,6 +12,7 @@ from denoisecli.merging.frame import Frame
 from denoisecli.merging.planes import (
     TINY,
     cells,
+    dilate,
     enlarge,
     median_of_three,
     shrink,
@@ -20,7 +22,7 @@ from denoisecli.merging.planes import (
 )
 from denoisecli.runtime.workers import Workers
 
-MOST_PIXELS = 2**22
+MOST_PIXELS = 2**21
 """A larger frame is halved first. It is still aligned to a small fraction of its own pixels."""
 SHORTEST_SIDE = 32
 """Of the smallest level: four cells."""
@@ -29,12 +31,22 @@ SMOOTHING = 1.1
 LOUD = 4
 """Detail over this many times the typical is compressed, so that no one bright thing decides."""
 THUMBNAIL_HALVINGS, THUMBNAIL_SIDE = 3, 48
-"""A thumbnail has an eighth of the frame's side, unless that would be shorter than this."""
+"""A thumbnail has an eighth of the frame's side or less, unless that is shorter than this."""
 TILE = 512
-STARRY = 0.75
-"""The share of strong detail that must be bright rather than dark. Photographs have about half."""
+STANDS_OUT, STARRY = 4, 50
+"""In a star field, so many standard deviations above the ground lie so many times more samples
+than as far below it."""
+RING_RADIUS, BRIGHTEST_PEAKS = 5, 40
+FEWEST_POINTS, POINT_RING, EMPTY_RING = 3, 0.25, 0.06
+"""Of its brightest peaks, so many are points: no part of the ring has the second share of their
+height. Most are points or lines: half of the ring has under the third."""
+GROUND_STEPS = 6
+"""Each takes more of the stars' light out of the ground."""
 SHARPNESS_CELL, SHARPNESS_SHARE = 16, 0.05
 """Sharpness is judged in this share of the cells of this side: those with the most contrast."""
+
+Points: TypeAlias = NDArray[np.complex128]
+"""Each is row + i * column."""
 
 
 class Reduced(NamedTuple):
@@ -58,6 +70,7 @@ def reduce_frame(frame: Frame, workers: Workers, despike: bool) -> Reduced:
     """`despike` keeps hot pixels and cosmic rays out of the grey: they would pass for stars."""
     halvings = max(math.ceil(math.log(math.prod(frame.shape) / MOST_PIXELS, 4)), 0)
     small = int(np.clip(math.log2(min(frame.shape) / THUMBNAIL_SIDE), 0, THUMBNAIL_HALVINGS))
+    small = max(small, halvings + 2) if halvings else small
     grey = np.empty([-(-length >> halvings) for length in frame.shape], np.float32)
     thumbnail = np.empty([frame.channels, *(-(-n >> small) for n in frame.shape)], np.float32)
 
@@ -87,11 +100,31 @@ def build_pyramid(reduced: Reduced) -> list[Level]:
     return levels
 
 
-def is_star_field(finest: Level) -> bool:
-    """Whether what stands out of the frame is points of light."""
-    detail = finest.detail
-    strong = detail[np.abs(detail) > LOUD * spread(detail[::4, ::4])]
-    return bool((strong[strong > 0] ** 2).sum() > STARRY * (strong**2).sum())
+def is_star_field(grey: Planes) -> bool:
+    """Whether the frame is an even ground, from which only points and thin lines stand out."""
+    blurred = smooth(shrink(grey), 0.7)
+    ground = smooth_widely(blurred, 3)
+    for _ in range(GROUND_STEPS):
+        limit = 2 * spread((blurred - ground)[::3, ::3])
+        ground = smooth_widely(np.minimum(blurred, ground + limit), 3)
+    heights = blurred - ground
+    heights -= np.median(heights[::3, ::3])
+    limit = STANDS_OUT * spread(heights[::3, ::3])
+    if np.count_nonzero(heights > limit) < STARRY * (np.count_nonzero(heights < -limit) + 1):
+        return False
+    _, tops, rings = find_peaks(heights, limit)
+    around = (rings / tops)[:, np.argsort(-tops)[:BRIGHTEST_PEAKS]]
+    points = np.count_nonzero(around.max(0) < POINT_RING)
+    return bool(points >= FEWEST_POINTS and np.quantile(np.median(around, 0), 0.7) < EMPTY_RING)
+
+
+def find_peaks(plane: Planes, least: float) -> tuple[Points, Planes, Planes]:
+    """The places of the local maxima, their heights, and 16 samples on a ring around each."""
+    rows, columns = np.nonzero((plane == dilate(plane, RING_RADIUS)) & (plane > least))
+    ring = np.rint(RING_RADIUS * np.exp(2j * np.pi * np.arange(16) / 16))[:, None]
+    places = (rows + ring.real.astype(int), columns + ring.imag.astype(int))
+    rings = plane.take(np.ravel_multi_index(places, plane.shape, "clip"))
+    return rows + 0.5 + 1j * (columns + 0.5), plane[rows, columns], rings
 
 
 def sharpness(grey: Planes) -> float:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from denoisecli.merging.align.pyramid import Level
+from denoisecli.merging.align.pyramid import Level, Points, find_peaks
 from denoisecli.merging.motion import Floats, Motion, rigid
 from denoisecli.merging.planes import dilate, spread
 
@@ -15,8 +15,6 @@ ANGLES = np.radians(np.arange(0, 360, 3))
 """Half a step moves the corner of such a level by about the width of its detail."""
 MOST_STARS, FAINTEST_STAR = 40, 4.5
 """So many of the brightest stars are matched, if they stand so many standard deviations high."""
-STAR_RADIUS = 5
-"""In pixels of the level: where the sky around a star is looked at."""
 STAR_TOLERANCE = 2.0
 """In pixels of the level: how far a star may lie from where a guess puts it."""
 MOST_GUESSES = 3000
@@ -47,20 +45,14 @@ def correlate(base: Level, frame: Level, angles: Floats) -> Floats:
     return best[1]
 
 
-def find_stars(level: Level) -> NDArray[np.complex128]:
-    """The brightest first, as row + i * column in the frame's pixels."""
-    detail = level.detail
-    faintest = FAINTEST_STAR * spread(detail[::4, ::4])
-    peaks = (detail == dilate(detail, STAR_RADIUS)) & (detail > faintest)
-    rows, columns = np.nonzero(peaks)
-    # A trail is a row of peaks, each of which has the trail itself close by on two sides.
-    ring = np.rint(STAR_RADIUS * np.exp(2j * np.pi * np.arange(16) / 16))[:, None]
-    places = (rows + ring.real.astype(int), columns + ring.imag.astype(int))
-    around = detail.take(np.ravel_multi_index(places, detail.shape, "clip"))
-    heights = detail[rows, columns] - around.max(0).clip(0)
+def find_stars(level: Level) -> Points:
+    """The brightest first, in the frame's pixels."""
+    faintest = FAINTEST_STAR * spread(level.detail[::4, ::4])
+    places, tops, rings = find_peaks(level.detail, faintest)
+    # A trail is a row of peaks, but none of them stands above the trail on both its sides.
+    heights = tops - rings.max(0).clip(0)
     order = np.argsort(-heights, kind="stable")[:MOST_STARS]
-    order = order[heights[order] > faintest / 2]
-    return np.asarray((rows[order] + 0.5 + 1j * (columns[order] + 0.5)) * level.reduction)
+    return places[order[heights[order] > faintest / 2]] * level.reduction
 
 
 def match_stars(base: Level, frame: Level) -> Floats | None:

@@ -4,18 +4,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from denoisecli.image.resample import fill_holes
 from denoisecli.image.scene import Box, Planes
 from denoisecli.merging.align.pyramid import Reduced
 from denoisecli.merging.motion import Floats, Motion
-from denoisecli.merging.planes import robust_fit, smooth, smooth_widely, spread
+from denoisecli.merging.planes import TINY, dilate, robust_fit, smooth, smooth_widely, spread
 
 MOST_SAMPLES = 2**15
 STRONG, FEWEST_STRONG = 5, 12
 """A gain comes from samples that stand so many standard deviations high, if there are so many."""
 SAMPLES_ALIKE = 12
 """About so many neighbours in a smoothed thumbnail share their noise."""
+MISJUDGED = 0.25
+"""The share by which a first guess at the gain may be wrong."""
 SURE = 3
 """In standard errors. A gain nearer to 1 than this is taken as 1, which keeps the light exact."""
 
@@ -42,7 +44,6 @@ def match_exposure(base: Reduced, frame: Reduced, motion: Motion) -> Exposure:
     reduction = base.thumbnail_reduction
     ours, theirs = smooth(base.thumbnail, 1.0), motion.warp(smooth(frame.thumbnail, 1.0), reduction)
     outside = np.isnan(theirs[0])
-    ours[:, outside] = np.nan
     chosen = np.flatnonzero(~outside)
     chosen = chosen[:: len(chosen) // MOST_SAMPLES + 1]
     if not len(chosen):
@@ -50,13 +51,24 @@ def match_exposure(base: Reduced, frame: Reduced, motion: Motion) -> Exposure:
     places = (np.array(np.unravel_index(chosen, outside.shape)) + 0.5) * reduction
     terms = np.array([np.ones(len(chosen)), *places])
     gains, levels = [], []
-    for pair in zip(ours, theirs, strict=True):
-        for plane in pair:
-            fill_holes(plane)
-        # The sky's own slopes differ between frames, and so must stay out of the gain.
-        gains.append(_gain(*((plane - smooth_widely(plane, 3))[~outside] for plane in pair)))
-        levels.append(robust_fit((pair[0] - gains[-1] * pair[1]).take(chosen), terms))
+    for own, other in zip(ours, theirs, strict=True):
+        gain = _gain(*_details(own, other, outside))
+        # What has moved shifts the ground around it, so the gain is found again without it.
+        left, height = own - gain * other, np.abs(own - np.median(own.take(chosen)))
+        left -= np.median(left.take(chosen))
+        changed = np.abs(left) > STRONG * spread(left.take(chosen)) + MISJUDGED * height
+        if not (hidden := outside | dilate(changed, 2)).all():
+            gain = _gain(*_details(own, other, hidden))
+        gains.append(gain)
+        levels.append(robust_fit((own - gain * other).take(chosen), terms))
     return Exposure(np.array(gains), np.array(levels))
+
+
+def _details(ours: Planes, theirs: Planes, hidden: NDArray[np.bool_]) -> Planes:
+    """Each plane less its ground, since the sky's own slopes differ from frame to frame."""
+    pair, shown = np.where(hidden, np.float32(0), [ours, theirs]), np.float32(~hidden)
+    ground = smooth_widely(pair, 3) / (smooth_widely(shown, 3) + TINY)
+    return np.asarray((pair - ground)[:, ~hidden])
 
 
 def _gain(ours: Planes, theirs: Planes) -> float:

@@ -51,8 +51,9 @@ class Kind(NamedTuple):
     stars: bool
 
     def brightness(self, planes: Planes) -> Planes:
-        """What the noise of each plane depends on; one plane stands for all the colours."""
-        return smooth(planes.mean(0, keepdims=True) if self.colour else planes, 1.0)
+        """At half the size: what the noise depends on. One plane stands for all the colours."""
+        halved = shrink(planes)
+        return smooth(halved.mean(0, keepdims=True) if self.colour else halved, 0.5)
 
     def difference(self, planes: Planes, reference: Planes) -> Planes:
         """With brightness and colour apart, since their noise is not alike."""
@@ -84,19 +85,21 @@ class Scatter(NamedTuple):
     """The logarithm of a factor on that: a constant, and parts in row, column and their squares."""
     scales: tuple[Scale, ...] = ()
 
-    def pixel_variance(self, reference: Planes, box: Box) -> Planes:
-        brightness = np.broadcast_to(self.kind.brightness(reference), reference.shape)
+    def pixel_variance(self, sample: Sample) -> Planes:
+        """For each square of 2x2 pixels."""
+        brightness = self.kind.brightness(sample.reference)
+        brightness = np.broadcast_to(brightness, (len(sample.reference), *brightness.shape[1:]))
         variance = np.array([*map(Table.of, self.by_brightness, brightness)])
         constant, down, across, curve = self.by_position
-        y, x = (np.arange(axis.start, axis.stop) / POSITION_UNIT for axis in box)
+        y, x = (np.arange(axis.start, axis.stop, 2) / POSITION_UNIT for axis in sample.box)
         rows, columns = np.exp(constant + (down + curve * y) * y), np.exp((across + curve * x) * x)
         variance *= np.outer(np.float32(rows), np.float32(columns)).clip(*BY_POSITION)
         return variance
 
-    def variances(self, reference: Planes, box: Box) -> Iterator[Planes]:
-        """At each scale, for a box of the base."""
-        pixel = self.pixel_variance(reference, box)
-        heights = star_heights(reference) if self.kind.stars else None
+    def variances(self, sample: Sample) -> Iterator[Planes]:
+        """At each scale, for each square of 2x2 of its samples."""
+        pixel = self.pixel_variance(sample)
+        heights = star_heights(sample.reference) if self.kind.stars else None
         for scale in self.scales:
             variance, pixel = pixel * scale.variance, shrink(pixel)
             if heights is not None:
@@ -105,10 +108,17 @@ class Scatter(NamedTuple):
             yield variance
 
 
+def pool_squares(difference: Planes) -> Planes:
+    """The mean and the largest square in each 2x2, which is quicker to judge than each sample."""
+    squares = np.square(_even(difference))
+    peaks = np.maximum(squares[:, ::2], squares[:, 1::2])
+    return np.array([shrink(squares), np.maximum(peaks[..., ::2], peaks[..., 1::2])])
+
+
 def star_heights(planes: Planes) -> Planes:
-    """At each pixel, how far the brightest star close by stands above the sky."""
-    grey = smooth(planes.mean(0), 1.0)
-    return smooth(dilate(np.maximum(grey - smooth_widely(grey, 2), 0), 3), 1.5)
+    """At half the size: how far the brightest star close by stands above the sky."""
+    grey = smooth(shrink(planes).mean(0), 0.5)
+    return smooth(dilate(np.maximum(grey - smooth_widely(grey, 1), 0), 1), 1.0)
 
 
 def measure_scatter(samples: list[Sample], kind: Kind, step: float) -> Scatter | None:
@@ -116,15 +126,15 @@ def measure_scatter(samples: list[Sample], kind: Kind, step: float) -> Scatter |
     differences = [kind.difference(sample.planes, sample.reference) for sample in samples]
     if not (scatter := _of_pixels(samples, differences, kind, step**2 / 6 + 1e-12)):
         return None
-    expected = [scatter.pixel_variance(sample.reference, sample.box) for sample in samples]
+    expected = [scatter.pixel_variance(sample) for sample in samples]
     heights = [star_heights(sample.reference) for sample in samples if kind.stars]
     sky, scales = float(np.median([variance[0, 0, 0] for variance in expected])), []
     for halvings in range(SCALES):
-        squares = [difference**2 for difference in differences]
+        squares = [pool_squares(difference) for difference in differences]
         scale = _at_scale([*map(np.divide, squares, expected)], halvings, scales)
         if kind.stars:
-            side, noise = max(CELL >> halvings, 2), sky * float(scale.variance[0, 0, 0])
-            peaks, tops = _gather(squares, side).max((0, 2)), _gather(heights, side).max(-1)
+            side, noise = max(CELL // 2 >> halvings, 1), sky * float(scale.variance[0, 0, 0])
+            peaks, tops = _gather(squares, side).max((0, 1, 3)), _gather(heights, side).max(-1)
             scale = scale._replace(twinkling=_twinkling(peaks, tops, sky, noise))
         scales.append(scale)
         differences, expected, heights = ([*map(shrink, x)] for x in (differences, expected, heights))
@@ -134,9 +144,17 @@ def measure_scatter(samples: list[Sample], kind: Kind, step: float) -> Scatter |
 def fine_variance(boxes: list[Planes]) -> float:
     """Of one frame's finest detail where that is weak. Frames' noise compares as this does."""
     corners = [np.diff(np.diff(planes, axis=1), axis=2) for planes in boxes]
+    if not corners[0].size:
+        return TINY
     powers = (_gather(corners, 2 * CELL) ** 2).mean((0, 2))
     powers = powers[powers > 0]
     return float(np.quantile(powers, 0.4)) if powers.size else TINY
+
+
+def _even(planes: Planes) -> Planes:
+    """With a last row or column repeated, as halving does to an odd one."""
+    odd = [length % 2 for length in planes.shape[1:]]
+    return np.pad(planes, [(0, extra) for extra in (0, *odd)], "edge") if any(odd) else planes
 
 
 def _gather(boxes: list[Planes], side: int) -> Planes:
@@ -147,19 +165,19 @@ def _of_pixels(
     samples: list[Sample], differences: list[Planes], kind: Kind, least: float
 ) -> Scatter | None:
     """How the variance of a pixel goes with brightness and position."""
-    values = _gather(differences, CELL)
+    values = _gather([_even(x) for x in differences], CELL)
     variances = values.var(-1) + least
     shifts = (values.mean(-1) ** 2 / variances).max(0)
     if np.isnan(shifts).all():
         return None
     still = shifts <= CHANGED * np.nanmedian(shifts)
     variances = variances[:, still]
-    brightness = _gather([kind.brightness(sample.reference) for sample in samples], CELL).mean(-1)
+    brightness = _gather([kind.brightness(sample.reference) for sample in samples], CELL // 2).mean(-1)
     brightness = np.broadcast_to(brightness[:, still], variances.shape)
     tables, by_position = [*map(_by_brightness, brightness, variances)], np.zeros(4)
     if still.sum() >= BINS * FEWEST_CELLS:
-        places = [np.mgrid[sample.box].astype(np.float32) for sample in samples]
-        y, x = _gather(places, CELL).mean(-1)[:, still] / POSITION_UNIT
+        places = [shrink(np.mgrid[sample.box].astype(np.float32)) for sample in samples]
+        y, x = _gather(places, CELL // 2).mean(-1)[:, still] / POSITION_UNIT
         left = np.log(variances / [*map(Table.of, tables, brightness)]).mean(0)
         by_position = robust_fit(left, np.array([np.ones(len(y)), y, x, y * y + x * x]))
     return Scatter(kind, tables, by_position)
@@ -178,12 +196,12 @@ def _by_brightness(brightness: Planes, variances: Planes) -> Table:
 
 
 def _at_scale(squares: list[Planes], halvings: int, finer: list[Scale]) -> Scale:
-    """From squared differences over the variance of a pixel.
+    """From `pool_squares` over the variance of a pixel.
 
     A cell's mean allows for any shape of noise, and the median of the cells for what has changed.
     """
-    values = _gather(squares, min(CELL, 2 * CELL >> halvings))
-    values = values[:, np.isfinite(values).all((0, 2))]
+    values = _gather(squares, min(CELL // 2, CELL >> halvings))
+    values, peaks = values[:, :, np.isfinite(values).all((0, 1, 3))]
     if finer and not values.size:
         return finer[-1]
     means = values.mean(-1)
@@ -191,9 +209,9 @@ def _at_scale(squares: list[Planes], halvings: int, finer: list[Scale]) -> Scale
     unevenness = (1 - np.cbrt(low / middle)).clip(GAUSSIAN_UNEVENNESS, 1 / 3)
     # No noise falls faster with scale than white noise does.
     variance = np.maximum(middle / (1 - unevenness**2) ** 3, 4.0**-halvings).astype(np.float32)
-    if finer and values.shape[-1] < CELL**2:
+    if finer and halvings > 1:
         return finer[-1]._replace(variance=variance)
-    tail = np.median(values.max(-1), axis=1)[:, None, None] / (GAUSSIAN_PEAK * variance)
+    tail = np.median(peaks.max(-1), axis=1)[:, None, None] / (GAUSSIAN_PEAK * variance)
     return Scale(variance, np.maximum(tail, 1), unevenness.astype(np.float32))
 
 

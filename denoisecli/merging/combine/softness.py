@@ -8,7 +8,7 @@ import numpy as np
 
 from denoisecli.image.scene import Planes
 from denoisecli.merging.combine.scatter import CELL, Sample, Scatter
-from denoisecli.merging.planes import TINY, cells, smooth
+from denoisecli.merging.planes import TINY, cells, enlarge, shrink, smooth
 
 DETAILED, TYPICAL = 0.1, 0.4
 """Softness is this quantile of what is lost in this share of the cells: the most detailed."""
@@ -25,8 +25,8 @@ def measure_softness(samples: list[Sample], scatter: Scatter) -> float:
     measured = []
     for sample in samples:
         variance = _variance(sample, scatter)
-        squares = scatter.kind.difference(sample.planes, sample.reference)[0] ** 2
-        measured.append(cells(np.array([squares, _detail(sample, scatter)]) / variance, CELL))
+        squares = shrink(scatter.kind.difference(sample.planes, sample.reference)[0] ** 2)
+        measured.append(cells(np.array([squares, _detail(sample, scatter)]) / variance, CELL // 2))
     squares, detail = np.concatenate(measured, axis=1).mean(-1)
     squares, detail = squares[np.isfinite(squares)], detail[np.isfinite(squares)]
     detailed = detail >= np.quantile(detail, 1 - DETAILED)
@@ -36,15 +36,15 @@ def measure_softness(samples: list[Sample], scatter: Scatter) -> float:
 
 def sharp_share(sample: Sample, scatter: Scatter, softness: float) -> Planes:
     """From 0 to 1: how much of its weight the frame keeps at each pixel."""
-    lost = smooth(_detail(sample, scatter), 2.0) * softness / _variance(sample, scatter)
-    return np.asarray(1 / (1 + PENALTY * np.maximum(lost - HARMLESS, 0)), np.float32)
+    lost = smooth(_detail(sample, scatter), 1.0) * softness / _variance(sample, scatter)
+    return enlarge(1 / (1 + PENALTY * np.maximum(lost - HARMLESS, 0)), sample.planes.shape)
 
 
 def _detail(sample: Sample, scatter: Scatter) -> Planes:
     planes = sample.reference
     fine = smooth(planes.mean(0) if scatter.kind.colour else planes[0], 0.7)
-    return np.square(fine - smooth(fine, 1.5))
+    return shrink(np.square(fine - smooth(fine, 1.5)))
 
 
 def _variance(sample: Sample, scatter: Scatter) -> Planes:
-    return np.asarray(scatter.pixel_variance(sample.reference, sample.box)[0] * scatter.scales[0].variance[0])
+    return np.asarray(scatter.pixel_variance(sample)[0] * scatter.scales[0].variance[0])
