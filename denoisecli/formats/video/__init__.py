@@ -1,0 +1,1 @@
+"""Video files, through the ffmpeg program: frames out of one, and into a copy of it."""

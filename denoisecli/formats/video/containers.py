@@ -1,0 +1,42 @@
+"""The kinds of video file that are taken. A run without videos needs nothing else from here."""
+
+import re
+from typing import NamedTuple
+
+
+class Container(NamedTuple):
+    demuxer: str
+    muxer: str
+    """These two are ffmpeg's names."""
+    subtitles: str | None
+    """The codec in which it holds plain text."""
+
+
+CONTAINERS = {
+    "mp4": Container("mov", "mp4", "mov_text"),
+    "m4v": Container("mov", "mp4", "mov_text"),
+    "mov": Container("mov", "mov", "mov_text"),
+    "mkv": Container("matroska", "matroska", "srt"),
+    "webm": Container("matroska", "webm", "webvtt"),
+    "avi": Container("avi", "avi", None),
+}
+# The first match wins. HEIC, AVIF and Canon's raw files start as MP4 does.
+_SIGNATURES = (
+    (None, rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1|avi[fs]|crx )"),
+    ("mov", rb"....(ftypqt  |moov|mdat|wide|free|skip)"),
+    ("mp4", rb"....ftyp"),
+    ("webm", rb"\x1a\x45\xdf\xa3.{,40}webm"),
+    ("mkv", rb"\x1a\x45\xdf\xa3"),
+    ("avi", rb"RIFF....AVI "),
+)
+
+
+def video_extension(name: str) -> str | None:
+    """In lower case and without the dot, if the name is that of a video."""
+    _, dot, extension = name.lower().rpartition(".")
+    return extension if dot and extension in CONTAINERS else None
+
+
+def identify_video(head: bytes) -> str | None:
+    """The usual extension of the kind of video that starts with these bytes."""
+    return next((name for name, start in _SIGNATURES if re.match(start, head, re.DOTALL)), None)
