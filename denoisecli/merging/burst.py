@@ -15,7 +15,13 @@ from denoisecli.image.scene import Box, Pixels, Planes
 from denoisecli.image.tiles import grid, sample_boxes, widened, within
 from denoisecli.merging.align.flow import find_flow
 from denoisecli.merging.align.homography import Aligner
-from denoisecli.merging.align.pyramid import build_pyramid, is_star_field, reduce_frame, sharpness
+from denoisecli.merging.align.pyramid import (
+    build_pyramid,
+    differ_by_noise_alone,
+    is_star_field,
+    reduce_frame,
+    sharpness,
+)
 from denoisecli.merging.align.search import find_stars
 from denoisecli.merging.combine.changes import MARGIN, find_changes
 from denoisecli.merging.combine.exposure import Exposure, match_exposure
@@ -97,13 +103,19 @@ class Base:
         if self.kind.stars and len(self.samples) == SAMPLES:
             self.samples += map(self._box_around, find_stars(self._levels[0])[:STAR_SAMPLES])
         self._aligner = Aligner(self._levels, self.kind.stars) if self._alignable else None
-        self.step = 0.0 if picture.pixels.dtype.kind == "f" else 1 / float(self.frame.view.unit[0])
+        values = np.unique([np.resize(self.frame.view.read(box), 1024) for box in self.samples])
+        self.step = float(np.diff(values).min()) if len(values) > 1 else 0.0
+        """Between the values that a sample can have. One photon more is never a change."""
 
     @property
     def witnesses(self) -> int:
         """How many frames to hold at once, to find the base's flaws."""
         fitting = WITNESS_BYTES // self.frame.view.picture.pixels.nbytes
-        return WITNESSES_AMONG_STARS if self.kind.stars and fitting >= WITNESSES_AMONG_STARS else WITNESSES
+        return (
+            WITNESSES_AMONG_STARS
+            if self.kind.stars and fitting >= WITNESSES_AMONG_STARS
+            else WITNESSES
+        )
 
     def place(self, picture: Picture) -> Placed | None:
         """None if the frame will not align."""
@@ -111,9 +123,10 @@ class Base:
         reduced = reduce_frame(frame, self._workers, despike=self.kind.stars)
         if self._aligner:
             levels = build_pyramid(reduced)
-            if (matrix := self._aligner.align(levels)) is None:
+            if (matrix := self._aligner.align(levels)) is not None:
+                motion = find_flow(self._levels, levels, matrix, self.kind.stars)
+            elif not differ_by_noise_alone(self._reduced, reduced):
                 return None
-            motion = find_flow(self._levels, levels, matrix, self.kind.stars)
         return Placed(frame, motion, match_exposure(self._reduced, reduced, motion))
 
     def _box_around(self, star: complex) -> Box:
@@ -208,7 +221,10 @@ class Sum:
                 # Most tiles have no flaw, and one witness is enough to show that.
                 own, other = base.frame.view.read(outer), witnesses[0].read(outer)
                 softened = own + (other - own) * np.float32(FIRST_LOOK)
-                if find_changes(Sample(outer, own, consensus(own, [softened])), scatter).max() < 0.5:
+                if (
+                    find_changes(Sample(outer, own, consensus(own, [softened])), scatter).max()
+                    < 0.5
+                ):
                     self._reference[:, *box] = own[:, *within(box, outer)]
                     return
             sample, others = read(outer)
@@ -233,9 +249,10 @@ def merge_frames(
 ) -> Merged:
     """`read` gives a frame by its number, and `advance` is told of each one that is done."""
     candidates = _by_sharpness(read, count, workers)[:TRIES] if base is None else [base]
-    for base in [*candidates, candidates[0]][: 2 * len(candidates) - 1]:
-        chosen = Base(read(base), workers)
-        others = sorted({*range(count)} - {base}, key=lambda index: (abs(index - base), index))
+    # If no candidate finds company, the sharpest stands alone.
+    for number in [*candidates, candidates[0]] if len(candidates) > 1 else candidates:
+        chosen = Base(read(number), workers)
+        others = sorted({*range(count)} - {number}, key=lambda at: (abs(at - number), at))
         placings = ((index, chosen.place(read(index))) for index in others)
         first = dict(itertools.islice(placings, chosen.witnesses))
         if any(first.values()):
@@ -247,12 +264,14 @@ def merge_frames(
         shares[index] = placed and total.add(placed)
         del placed
         advance()
-    return Merged(*total.mean(), base, shares)
+    return Merged(*total.mean(), number, shares)
 
 
 def _by_sharpness(read: Callable[[int], Picture], count: int, workers: Workers) -> list[int]:
     def score(picture: Picture) -> float:
-        middle = tuple(slice(max(n - JUDGED_SIDE, 0) // 2, (n + JUDGED_SIDE) // 2) for n in picture.shape)
+        middle = tuple(
+            slice(max(n - JUDGED_SIDE, 0) // 2, (n + JUDGED_SIDE) // 2) for n in picture.shape
+        )
         visible = None if picture.visible is None else picture.visible[middle]
         frame = open_frame(picture._replace(pixels=picture.pixels[middle], visible=visible))
         return sharpness(reduce_frame(frame, workers, despike=True).grey)

@@ -67,7 +67,7 @@ def _resample(view: PlaneView, nodes: Floats, box: Box) -> Planes:
     planes = view.read_with_holes(needed)
     if not math.isnan(planes.min()):
         return warp_by(planes, nodes, box)
-    missing = warp_by(np.isnan(planes).any(0, keepdims=True).astype(np.float32), nodes, box)
+    missing = warp_by(np.asarray(np.isnan(planes).any(0, keepdims=True), np.float32), nodes, box)
     for plane in planes:
         fill_holes(plane)
     return np.where(missing > MOSTLY_MISSING, np.float32("nan"), warp_by(planes, nodes, box))

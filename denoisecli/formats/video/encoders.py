@@ -75,5 +75,7 @@ def _same_flavour(picture: Stream, muxer: str) -> list[str]:
         deep = "10" in picture["pix_fmt"]
         named = profile if profile.startswith("DNXHR") else "dnxhr hq" + "x" * deep
         return ["-profile:{}", named.lower().replace(" ", "_")]
-    kept = tag in {"avi": ("XVID", "DIVX", "DX50"), "mp4": ("hvc1",), "mov": ("hvc1",)}.get(muxer, ())
+    kept = tag in {"avi": ("XVID", "DIVX", "DX50"), "mp4": ("hvc1",), "mov": ("hvc1",)}.get(
+        muxer, ()
+    )
     return ["-tag:{}", tag] if kept else []

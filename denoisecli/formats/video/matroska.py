@@ -12,7 +12,9 @@ def stream_header(width: int, height: int, tag: bytes, rate: Fraction) -> bytes:
     picture = _number(0xB0, width) + _number(0xBA, height) + _element(0x2EB524, tag)
     number, kind, duration = _number(0xD7, 1), _number(0x83, 1), round(NANOSECONDS / rate)
     codec = _element(0x86, b"V_UNCOMPRESSED") + _element(0xE0, picture)
-    tracks = _element(0x1654AE6B, _element(0xAE, number + kind + _number(0x23E383, duration) + codec))
+    tracks = _element(
+        0x1654AE6B, _element(0xAE, number + kind + _number(0x23E383, duration) + codec)
+    )
     return document + _name(0x18538067) + _UNKNOWN_SIZE + scale + tracks
 
 

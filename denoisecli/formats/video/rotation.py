@@ -26,7 +26,11 @@ def rotation_options(picture: Stream) -> list[str] | None:
         return None
     degrees = next(x["rotation"] for x in picture["side_data_list"] if "rotation" in x)
     mirrored = matrix[0] * matrix[4] < matrix[1] * matrix[3]
-    return ["-display_rotation", str(-degrees if mirrored else degrees), *["-display_vflip"] * mirrored]
+    return [
+        "-display_rotation",
+        str(-degrees if mirrored else degrees),
+        *["-display_vflip"] * mirrored,
+    ]
 
 
 def write_matrix(path: str, track: int, matrix: list[int]) -> None:

@@ -11,7 +11,7 @@ from denoisecli.formats.video import matroska
 from denoisecli.formats.video.containers import CONTAINERS, Container
 from denoisecli.formats.video.encoders import encoder_options
 from denoisecli.formats.video.layout import Layout
-from denoisecli.formats.video.probe import Stream, Video, is_cover
+from denoisecli.formats.video.probe import Video, is_cover
 from denoisecli.formats.video.program import file_url, run
 from denoisecli.formats.video.reading import Extras
 from denoisecli.formats.video.rotation import display_matrix, rotation_options, write_matrix

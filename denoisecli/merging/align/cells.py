@@ -18,7 +18,7 @@ from denoisecli.runtime.simd import active_instruction_set
 SAMPLES_PER_CELL = 6
 """Smoothed noise is alike over several pixels, so a cell has about so many independent ones."""
 LEAST_MISFIT = 0.05
-"""Of a cell, in the units of a level. Interpolation leaves about this much when there is no noise."""
+"""Of a cell, in the units of a level. Interpolation alone leaves about this much."""
 
 
 class Cells(NamedTuple):

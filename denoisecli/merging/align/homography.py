@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.image.scene import Planes
-from denoisecli.kernels.warp import STEP
 from denoisecli.merging.align.cells import Cells, compare, middles, prominence
 from denoisecli.merging.align.pyramid import Level
 from denoisecli.merging.align.search import ANGLES, correlate, match_stars, searched_level
@@ -25,9 +24,6 @@ LIKENESS_SURE, LIKENESS_LEAST, EVIDENCE_LEAST = 0.7, 0.2, 6.0
 over so many cells that chance lies the third figure of standard deviations away."""
 MOST_SCALING = 2.0
 """In area. A fit that goes further has run away."""
-BLANK = 0.75
-"""White noise halves from one level to the next. A frame whose every level falls to under this
-share of the last has nothing else in it."""
 
 
 class Fit(NamedTuple):
@@ -63,10 +59,8 @@ class Aligner:
             fits.append(self._refine(frame, guess, coarsest))
             if fits[-1].likeness > LIKENESS_SURE:
                 break
-        if held := [fit for fit in fits if fit.holds]:
-            return max(held, key=lambda fit: fit.likeness * fit.evidence).matrix
-        # Flat fields and dark frames have nothing to align, and need none.
-        return np.eye(3) if _is_blank(self._base) and _is_blank(frame) else None
+        held = [fit for fit in fits if fit.holds]
+        return max(held, key=lambda fit: fit.likeness * fit.evidence).matrix if held else None
 
     def _guesses(self, frame: list[Level]) -> Iterator[tuple[Floats, int]]:
         """The cheapest first, each with the level from which to refine it."""
@@ -129,9 +123,3 @@ def _judge(cells: Cells, weights: Planes) -> tuple[float, float]:
     votes = (weights * each).astype(np.float64)
     likeness = votes.sum() / ((weights * cells.inside).sum() + TINY)
     return float(likeness), float(votes.sum() / math.sqrt((votes**2).sum() + TINY))
-
-
-def _is_blank(levels: list[Level]) -> bool:
-    contrasts = np.array([level.contrast for level in levels])
-    spotless = np.abs(levels[0].detail).max() < STEP
-    return bool(spotless and (contrasts[1:] <= BLANK * contrasts[:-1] + TINY**0.5).all())

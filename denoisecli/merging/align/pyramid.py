@@ -33,6 +33,9 @@ LOUD = 4
 THUMBNAIL_HALVINGS, THUMBNAIL_SIDE = 3, 48
 """A thumbnail has an eighth of the frame's side or less, unless that is shorter than this."""
 TILE = 512
+BLANK, SPOT = 0.75, 7.5
+"""White noise halves from one level to the next. A plane holds nothing else if each level falls to
+under this share of the last, and has no spot so many times its typical detail."""
 STANDS_OUT, STARRY = 4, 50
 """In a star field, so many standard deviations above the ground lie so many times more samples
 than as far below it."""
@@ -87,17 +90,28 @@ def reduce_frame(frame: Frame, workers: Workers, despike: bool) -> Reduced:
 
 def build_pyramid(reduced: Reduced) -> list[Level]:
     """The finest level first."""
-    levels, blurred = [], smooth(reduced.grey, SMOOTHING)
+    levels: list[Level] = []
+    blurred = smooth(reduced.grey, SMOOTHING)
     while not levels or min(blurred.shape) >= SHORTEST_SIDE:
         detail = blurred - smooth_widely(blurred, 2)
         power = smooth(shrink(detail * detail, 2), 1.0)
         # Blank ground, as around a drawing, says nothing of how strong the detail is.
         varied = power[power > 1e-10 * power.mean()]
         typical = float(np.median(varied[:: len(varied) // 9999 + 1])) if varied.size else TINY
-        detail *= enlarge(1 / np.sqrt(typical + power / LOUD**2), detail.shape)
+        detail /= enlarge(np.sqrt(typical + power / LOUD**2, dtype=np.float32), detail.shape)
         levels.append(Level(detail, reduced.reduction << len(levels), math.sqrt(typical)))
         blurred = smooth(shrink(blurred), SMOOTHING)
     return levels
+
+
+def differ_by_noise_alone(first: Reduced, second: Reduced) -> bool:
+    """As flat fields do, and frames that are too dark to show a motion."""
+    levels = build_pyramid(first._replace(grey=first.grey - second.grey))
+    # Noise may be alike over a few pixels, so the finest level proves nothing.
+    contrasts = np.array([level.contrast for level in levels[1:]])
+    # Blurring repeats the outermost pixels, which are therefore noisier.
+    spotless = all(np.abs(level.detail[2:-2, 2:-2]).max() < SPOT for level in levels[1:])
+    return spotless and bool((contrasts[1:] <= BLANK * contrasts[:-1] + TINY**0.5).all())
 
 
 def is_star_field(grey: Planes) -> bool:

@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from denoisecli.merging.align.pyramid import Level, Points, find_peaks
 from denoisecli.merging.motion import Floats, Motion, rigid
-from denoisecli.merging.planes import dilate, spread
+from denoisecli.merging.planes import spread
 
 SEARCHED_SIDE = 160
 """Shifts are searched at the finest level whose sides are, on average, no longer than this."""
@@ -52,7 +51,7 @@ def find_stars(level: Level) -> Points:
     # A trail is a row of peaks, but none of them stands above the trail on both its sides.
     heights = tops - rings.max(0).clip(0)
     order = np.argsort(-heights, kind="stable")[:MOST_STARS]
-    return places[order[heights[order] > faintest / 2]] * level.reduction
+    return np.asarray(places[order[heights[order] > faintest / 2]] * level.reduction)
 
 
 def match_stars(base: Level, frame: Level) -> Floats | None:

@@ -36,7 +36,8 @@ def find_changes(sample: Sample, scatter: Scatter) -> Planes:
         around = smooth(np.minimum(means, ORDINARY * low), AROUND_WIDTH)
         doubts.append((around - 1 + smooth(hidden, AROUND_WIDTH)) / (low - 1))
         changed = np.maximum(
-            ramp((peaks / scale.tail).max(0), *LONE), ramp(((around - low) / (high - low)).max(0), 0, 1)
+            ramp((peaks / scale.tail).max(0), *LONE),
+            ramp(((around - low) / (high - low)).max(0), 0, 1),
         )
         changed = np.minimum(smooth(changed * changed, GROWTH_WIDTH) * GROWTH, 1)
         found.append(changed)

@@ -11,10 +11,10 @@ from denoisecli.merging.align.pyramid import Reduced
 from denoisecli.merging.motion import Floats, Motion
 from denoisecli.merging.planes import TINY, dilate, robust_fit, smooth, smooth_widely, spread
 
-MOST_SAMPLES = 2**15
+MOST_SAMPLES = 2**13
 STRONG, FEWEST_STRONG = 5, 12
 """A gain comes from samples that stand so many standard deviations high, if there are so many."""
-SAMPLES_ALIKE = 12
+SAMPLES_ALIKE = 30
 """About so many neighbours in a smoothed thumbnail share their noise."""
 MISJUDGED = 0.25
 """The share by which a first guess at the gain may be wrong."""
@@ -31,12 +31,11 @@ class Exposure(NamedTuple):
 
     def apply(self, planes: Planes, box: Box) -> Planes:
         """In place."""
-        rows, columns = (np.arange(axis.start, axis.stop) + 0.5 for axis in box)
-        for plane, gain, (level, down, across) in zip(planes, self.gains, self.levels, strict=True):
+        rows, columns = (np.arange(axis.start + 0.5, axis.stop, dtype=np.float64) for axis in box)
+        for plane, gain, level in zip(planes, self.gains, self.levels, strict=True):
             if gain != 1:
                 plane *= np.float32(gain)
-            plane += (level + down * rows).astype(np.float32)[:, None]
-            plane += (across * columns).astype(np.float32)
+            plane += _plane(level, rows, columns)
         return planes
 
 
@@ -50,29 +49,38 @@ def match_exposure(base: Reduced, frame: Reduced, motion: Motion) -> Exposure:
         return Exposure(np.ones(len(ours)), np.zeros((len(ours), 3)))
     places = (np.array(np.unravel_index(chosen, outside.shape)) + 0.5) * reduction
     terms = np.array([np.ones(len(chosen)), *places])
+    axes = [(np.arange(length) + 0.5) * reduction for length in outside.shape]
     gains, levels = [], []
     for own, other in zip(ours, theirs, strict=True):
-        gain = _gain(*_details(own, other, outside))
+        flat = [
+            plane - _plane(robust_fit(plane.take(chosen), terms), *axes) for plane in (own, other)
+        ]
+        details = _details(flat, outside)
+        gain = _gain(*details[:, ~outside])
         # What has moved shifts the ground around it, so the gain is found again without it.
-        left, height = own - gain * other, np.abs(own - np.median(own.take(chosen)))
-        left -= np.median(left.take(chosen))
-        changed = np.abs(left) > STRONG * spread(left.take(chosen)) + MISJUDGED * height
+        left, common = details[0] - gain * details[1], np.minimum(*np.abs(details))
+        changed = np.abs(left) > STRONG * spread(left.take(chosen)) + MISJUDGED * gain * common
         if not (hidden := outside | dilate(changed, 2)).all():
-            gain = _gain(*_details(own, other, hidden))
+            gain = _gain(*_details(flat, hidden)[:, ~hidden])
         gains.append(gain)
         levels.append(robust_fit((own - gain * other).take(chosen), terms))
     return Exposure(np.array(gains), np.array(levels))
 
 
-def _details(ours: Planes, theirs: Planes, hidden: NDArray[np.bool_]) -> Planes:
+def _plane(level: Floats, rows: Floats, columns: Floats) -> Planes:
+    down, across = level[0] + level[1] * rows, level[2] * columns
+    return np.asarray(np.add.outer(down.astype(np.float32), across.astype(np.float32)))
+
+
+def _details(both: list[Planes], hidden: NDArray[np.bool_]) -> Planes:
     """Each plane less its ground, since the sky's own slopes differ from frame to frame."""
-    pair, shown = np.where(hidden, np.float32(0), [ours, theirs]), np.float32(~hidden)
+    pair, shown = np.where(hidden, np.float32(0), both), (~hidden).astype(np.float32)
     ground = smooth_widely(pair, 3) / (smooth_widely(shown, 3) + TINY)
-    return np.asarray((pair - ground)[:, ~hidden])
+    return smooth((pair - ground) * shown, 1.5)
 
 
 def _gain(ours: Planes, theirs: Planes) -> float:
-    """The median ratio of bright detail, which neither noise nor a thing that moved can bias."""
+    """The median ratio of bright detail, which is biased neither by noise nor by outliers."""
     gain, error = 1.0, math.inf
     common = np.minimum(ours / spread(ours), theirs / spread(theirs))
     strong = common > max(np.quantile(common, 0.98), 0)
@@ -80,7 +88,7 @@ def _gain(ours: Planes, theirs: Planes) -> float:
         if strong.sum() < FEWEST_STRONG:
             break
         ratios, weights = np.log(ours[strong] / theirs[strong]), common[strong]
-        gain = math.exp(np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf"))
+        gain = math.exp(np.quantile(ratios, 0.5, weights=weights**0.5, method="inverted_cdf"))
         error = spread(ratios - math.log(gain)) * math.sqrt(SAMPLES_ALIKE / len(ratios))
         common = np.minimum(ours, gain * theirs)
         strong = common > STRONG * spread(ours - gain * theirs)

@@ -128,7 +128,8 @@ def measure_scatter(samples: list[Sample], kind: Kind, step: float) -> Scatter |
         return None
     expected = [scatter.pixel_variance(sample) for sample in samples]
     heights = [star_heights(sample.reference) for sample in samples if kind.stars]
-    sky, scales = float(np.median([variance[0, 0, 0] for variance in expected])), []
+    sky = float(np.median([variance[0, 0, 0] for variance in expected]))
+    scales: list[Scale] = []
     for halvings in range(SCALES):
         squares = [pool_squares(difference) for difference in differences]
         scale = _at_scale([*map(np.divide, squares, expected)], halvings, scales)
@@ -137,7 +138,9 @@ def measure_scatter(samples: list[Sample], kind: Kind, step: float) -> Scatter |
             peaks, tops = _gather(squares, side).max((0, 1, 3)), _gather(heights, side).max(-1)
             scale = scale._replace(twinkling=_twinkling(peaks, tops, sky, noise))
         scales.append(scale)
-        differences, expected, heights = ([*map(shrink, x)] for x in (differences, expected, heights))
+        differences, expected, heights = (
+            [*map(shrink, x)] for x in (differences, expected, heights)
+        )
     return scatter._replace(scales=tuple(scales))
 
 
@@ -172,7 +175,9 @@ def _of_pixels(
         return None
     still = shifts <= CHANGED * np.nanmedian(shifts)
     variances = variances[:, still]
-    brightness = _gather([kind.brightness(sample.reference) for sample in samples], CELL // 2).mean(-1)
+    brightness = _gather([kind.brightness(sample.reference) for sample in samples], CELL // 2).mean(
+        -1
+    )
     brightness = np.broadcast_to(brightness[:, still], variances.shape)
     tables, by_position = [*map(_by_brightness, brightness, variances)], np.zeros(4)
     if still.sum() >= BINS * FEWEST_CELLS:

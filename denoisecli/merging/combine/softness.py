@@ -37,7 +37,10 @@ def measure_softness(samples: list[Sample], scatter: Scatter) -> float:
 def sharp_share(sample: Sample, scatter: Scatter, softness: float) -> Planes:
     """From 0 to 1: how much of its weight the frame keeps at each pixel."""
     lost = smooth(_detail(sample, scatter), 1.0) * softness / _variance(sample, scatter)
-    return enlarge(1 / (1 + PENALTY * np.maximum(lost - HARMLESS, 0)), sample.planes.shape)
+    return enlarge(
+        np.reciprocal(1 + PENALTY * np.maximum(lost - HARMLESS, 0), dtype=np.float32),
+        sample.planes.shape,
+    )
 
 
 def _detail(sample: Sample, scatter: Scatter) -> Planes:
