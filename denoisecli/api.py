@@ -1,6 +1,6 @@
-"""The Python function."""
+"""The Python functions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,38 @@ def denoise(
     for output, outcome in zip(outputs, outcomes, strict=True):
         output[...] = outcome.pixels
     return result
+
+
+def merge(
+    frames: Iterable[ArrayLike],
+    *,
+    base: int | None = None,
+    channel_axis: int | None = None,
+    threads: int | None = None,
+    **options: Any,
+) -> NDArray[Any]:
+    """Align frames of one scene, merge them, and return one denoised array like each of them.
+
+    A frame that will not align is left out, with a warning.
+
+    Args:
+        frames: Arrays of one shape and type, or one array whose first axis counts them. Each is
+            fetched when it is needed, so a sequence may load them from disk. Pass floats to get
+            values that are not rounded.
+        base: The index of the frame that the others are laid on. Defaults to the sharpest.
+        channel_axis: The axis of one frame's channels, if any. Three are taken as RGB.
+        threads: Defaults to the cores that this process may use. Never changes the result.
+        **options: `sigma`, which is that of one frame, `noise`, `strength`, `chroma`, `preset`,
+            `hot_pixels` and `stripes`, as for `denoise`. `strength=0` gives the plain merge.
+
+    Raises:
+        ValueError: An argument is wrong.
+    """
+    from denoisecli.merging.arrays import merge_arrays
+    from denoisecli.merging.options import merge_request
+
+    with Workers(None if threads is None else _THREADS.convert(threads)) as workers:
+        return merge_arrays(frames, base, channel_axis, Task(merge_request(**options), workers))
 
 
 def _require_volume(method: str, shape: tuple[int, ...]) -> None:

@@ -37,6 +37,7 @@ from denoisecli.cli.messages import say_warning
 from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats import Encoding, check_encoding
 from denoisecli.formats.catalogue import unread_format
+from denoisecli.formats.video.containers import CONTAINERS
 from denoisecli.methods.options import flag_for
 from denoisecli.pipeline.finish.mask import Mask
 from denoisecli.pipeline.request import Request
@@ -84,7 +85,7 @@ class Choices(NamedTuple):
 def run_batch(request: Request, choices: Choices) -> int:
     """Check, plan and run; return the exit status."""
     _check_choices(choices)
-    layout = _layout(choices)
+    layout = _layout(choices, videos=request.stack == "video")
     recipe = _recipe(request, choices, layout)
     _check_streams(choices, layout)
     plan = _plan(request, choices, layout)
@@ -129,18 +130,18 @@ def _check_choices(choices: Choices) -> None:
         refuse_dest_in_place(choices.paths)
 
 
-def _layout(choices: Choices) -> Layout:
+def _layout(choices: Choices, videos: bool) -> Layout:
     paths = choices.paths
     sources, dest = (paths, None) if choices.in_place else (paths[:-1], paths[-1])
     extension = choices.format and (choices.format.lower().removeprefix(".") or ".")
-    return Layout(sources, dest, choices.recursive, extension, choices.save_maps)
+    return Layout(sources, dest, choices.recursive, extension, choices.save_maps, videos)
 
 
 def _recipe(request: Request, choices: Choices, layout: Layout) -> Recipe:
     encoding = Encoding(
         format_for(layout), choices.quality, choices.depth, choices.strip, choices.keep_scale
     )
-    check_encoding(encoding)
+    check_encoding(encoding._replace(format=None) if encoding.format in CONTAINERS else encoding)
     return Recipe(
         request,
         encoding,
@@ -175,6 +176,7 @@ def _plan(request: Request, choices: Choices, layout: Layout) -> Plan:
     plan = without_clashes(
         make_plan(layout), choices.in_place, suffixes, choices.report, choices.mask
     )
+    _check_videos(plan.jobs, choices, layout)
     if choices.update or choices.no_clobber:
         plan = skip_existing(plan, only_if_fresh=choices.update)
     if choices.unchanged_since is not None:
@@ -186,6 +188,15 @@ def _plan(request: Request, choices: Choices, layout: Layout) -> Plan:
     if not choices.no_clobber:
         refuse_maps_over_images(plan.jobs, suffixes)
     return plan
+
+
+def _check_videos(jobs: list[Job], choices: Choices, layout: Layout) -> None:
+    if choices.scheduler and any(job.is_video for job in jobs):
+        raise UsageError("--scheduler cannot share out video files")
+    if format_for(layout) in CONTAINERS and (
+        other := next((x for x in jobs if not x.is_video), None)
+    ):
+        raise UsageError(f"a video is written only from a video file, and {other.source} is none")
 
 
 def _saying_how_to_resume(jobs: list[Job]) -> AbstractContextManager[None]:
@@ -213,6 +224,16 @@ def _run_together(plan: Plan, recipe: Recipe, choices: Choices, observer: Observ
 
 
 def _run(plan: Plan, recipe: Recipe, choices: Choices, observer: Observer) -> None:
+    if videos := [job for job in plan.jobs if job.is_video]:
+        from denoisecli.batch.run.videos import run_video
+
+        with Workers(choices.threads) as workers:
+            for job in videos:
+                run_video(job, recipe, workers, observer)
+    plan = Plan(
+        [job for job in plan.jobs if not job.is_video],
+        [result for result in plan.settled if not result.job.is_video],
+    )
     jobs = _run_together(plan, recipe, choices, observer) if recipe.request.stack else plan.jobs
     if choices.scheduler is None:
         run_locally(jobs, recipe, choices.threads, observer)

@@ -65,6 +65,10 @@ class Journal:
         if self._progress:
             self._progress.advance(job, pixels, total)
 
+    def count_frames(self, job: Job, done: int, total: int) -> None:
+        if self._progress:
+            self._progress.count_frames(done, total)
+
     def finish(self, result: Result) -> None:
         with self._lock:
             self.failed |= result.status is Status.FAILED
@@ -131,7 +135,9 @@ def _details(result: Result, request: Request) -> Iterator[str]:
         yield f"{page}{describe_noise(outcome.noise)}"
         if outcome.chosen or outcome.method != request.method:
             yield f"{page}chose: {_as_command(outcome)}"
-    if result.images > 1 and request.stack is None:
+    if "merged" in result.details:
+        yield "merged {merged} frames onto {base}".format_map(result.details)
+    if result.images > 1 and request.stack is None and not result.job.is_video:
         yield "denoised one image at a time; --video, --volume or --series would use the others"
     if result.status is Status.DONE:
         yield f"wrote {result.job.dest} in {result.seconds:.2f} s"

@@ -14,7 +14,7 @@ from denoisecli.cli.method import MethodCommand
 from denoisecli.errors import ImageError, UsageError
 from denoisecli.methods.catalogue import METHOD_NAMES, load_method
 
-TOOL_NAMES = ("estimate", "compare", "info")
+TOOL_NAMES = ("merge", "estimate", "compare", "info")
 FAILED, WRONG_USAGE = 1, 2
 
 

@@ -8,7 +8,7 @@ import click
 
 from denoisecli.batch.endpoints import STANDARD, STDIN, STDOUT, is_stream, refuse_terminal
 from denoisecli.batch.plan.clashes import refuse_replacing, without_clashes
-from denoisecli.batch.plan.job import Job, failure
+from denoisecli.batch.plan.job import Job
 from denoisecli.batch.plan.pairs import Layout, Plan, format_for
 from denoisecli.batch.plan.slips import refuse_maps_over_images, refuse_report_over_image
 from denoisecli.batch.plan.walk import find_images
@@ -16,22 +16,23 @@ from denoisecli.cli.journal import Journal, Verbosity
 from denoisecli.cli.method import shared_sections
 from denoisecli.errors import UsageError
 from denoisecli.formats import Encoding, check_encoding
+from denoisecli.merging.options import OPTIONS, merge_request
 from denoisecli.methods.options import flag_for
-from denoisecli.pipeline.request import make_request
 from denoisecli.runtime.workers import Workers
 from denoisecli.sources.maps import FRAMES, map_suffixes
 from denoisecli.sources.recipe import Recipe
 
-_DENOISING = ("sigma", "noise", "strength", "chroma", "hot_pixels", "stripes", "preset")
 _OTHERS = (
     "format", "quality", "depth", "keep_scale", "strip", "save_maps", "threads", "max_pixels",
     "report", "quiet", "verbose",
 )  # fmt: skip
+_SHARES = 1000
+"""The progress display counts a job in bytes, and a merge stands in for so many."""
 
 
 def _shared_options() -> list[click.Option]:
     options = [option for section in shared_sections().values() for option in section]
-    return [option for option in options if option.name in (*_DENOISING, *_OTHERS)]
+    return [option for option in options if option.name in (*OPTIONS, *_OTHERS)]
 
 
 @click.command(
@@ -73,9 +74,11 @@ def command(paths: tuple[str, ...], dest: str, base: str | None, **values: Any) 
     for name, value in {"output": dest, "base": base, **values}.items():
         if value == "":
             raise UsageError(f"{flag_for(name)} cannot be empty")
-    request = make_request("auto", **{name: values[name] for name in _DENOISING})
+    request = merge_request(**{name: values[name] for name in OPTIONS})
     sources = _frames(paths, dest)
-    layout = Layout(sources[:1], dest, format=values["format"] and values["format"].lower().lstrip("."))
+    layout = Layout(
+        sources[:1], dest, format=values["format"] and values["format"].lower().lstrip(".")
+    )
     others = (values[name] for name in ("quality", "depth", "strip", "keep_scale"))
     check_encoding(encoding := Encoding(format_for(layout), *others))
     recipe = Recipe(request, encoding, values["max_pixels"], values["save_maps"] is not None)
@@ -120,7 +123,7 @@ def _images_in(folder: str) -> list[str]:
 def _checked_job(sources: list[str], dest: str, maps: str | None, report: str | None) -> Job:
     """Nothing that is written may replace a frame, or another file's image."""
     name = "merged" if is_stream(dest) else os.path.splitext(os.path.basename(dest))[0]
-    job = Job(sources[0], dest, size=1, maps=maps and os.path.join(maps, name))
+    job = Job(sources[0], dest, size=_SHARES, maps=maps and os.path.join(maps, name))
     suffixes = {*map_suffixes("auto"), f".{FRAMES}.png", f".{FRAMES}.tif"} if maps else set()
     for path in filter(None, [dest, report, *(f"{job.maps}{suffix}" for suffix in suffixes)]):
         refuse_replacing(sources, path)

@@ -15,6 +15,7 @@ from denoisecli.cli.parameters import (
     threads_option,
 )
 from denoisecli.formats import DEPTHS
+from denoisecli.formats.video.containers import video_extension
 from denoisecli.methods.declaration import PRESETS, Method
 from denoisecli.methods.options import Option
 from denoisecli.pipeline.finish.finisher import MAPS
@@ -50,6 +51,10 @@ class MethodCommand(click.Command):
 
     def _run(self, **values: Any) -> int:
         names = [option.name for option in (*COMMON_OPTIONS, *self.method.options)]
+        if values.get("frames") and all(
+            map(video_extension, values["paths"][:-1] or values["paths"])
+        ):
+            values["video"] = True  # Otherwise --frames would be refused as unused.
         request = make_request(self.method.name, **{name: values.pop(name) for name in names})
         return run_batch(request, Choices(**values))
 

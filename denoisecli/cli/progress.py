@@ -25,6 +25,7 @@ class Progress:
         self._bytes = sum(job.size for job in jobs)
         self._files_done = self._bytes_done = self._pixels_done = 0
         self._running: dict[Job, tuple[int, int]] = {}
+        self._frames = ""
         self._lock = threading.RLock()
         self._ended = threading.Event()
         self._bar: Any = None
@@ -45,8 +46,12 @@ class Progress:
         with self._lock:
             self._running[job] = (self._running.get(job, (0, 0))[0] + pixels, total)
 
+    def count_frames(self, done: int, total: int) -> None:
+        self._frames = f"{done}/{total} frames"
+
     def finish(self, result: Result) -> None:
         with self._lock:
+            self._frames = ""
             self._running.pop(result.job, None)
             self._files_done += 1
             self._bytes_done += result.job.size
@@ -90,7 +95,10 @@ class Progress:
 
     def _description(self) -> str:
         pixels = self._pixels_done + sum(done for done, _ in self._running.values())
-        return f"{self._files_done}/{self._files} files, {pixels / 1e6:.1f} megapixels"
+        if self._frames and self._files == 1:
+            return self._frames
+        done = self._frames or f"{pixels / 1e6:.1f} megapixels"
+        return f"{self._files_done}/{self._files} files, {done}"
 
     def _erase(self) -> None:
         self._ended.set()

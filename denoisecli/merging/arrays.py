@@ -14,8 +14,6 @@ from denoisecli.merging.finish import merge_pictures
 from denoisecli.pipeline.prepare.steps import Input
 from denoisecli.pipeline.task import Task
 
-OPTIONS = ("sigma", "noise", "strength", "chroma", "hot_pixels", "stripes", "preset")
-"""Those of the common options that apply to a merge."""
 LEFT_OUT = "will not align with the base, and is left out"
 
 

@@ -245,9 +245,9 @@ def merge_frames(
     count: int,
     workers: Workers,
     base: int | None = None,
-    advance: Callable[[], None] = lambda: None,
+    advance: Callable[[int], None] = lambda pixels: None,
 ) -> Merged:
-    """`read` gives a frame by its number, and `advance` is told of each one that is done."""
+    """`read` gives a frame by its number, and `advance` is told the pixels of each that is done."""
     candidates = _by_sharpness(read, count, workers)[:TRIES] if base is None else [base]
     # If no candidate finds company, the sharpest stands alone.
     for number in [*candidates, candidates[0]] if len(candidates) > 1 else candidates:
@@ -259,11 +259,11 @@ def merge_frames(
             break
     total = Sum(chosen, [placed for placed in first.values() if placed], workers)
     shares: list[Share | None] = [Share()] * count
-    advance()
+    advance(math.prod(chosen.frame.shape))
     for index, placed in itertools.chain((first.popitem() for _ in range(len(first))), placings):
         shares[index] = placed and total.add(placed)
         del placed
-        advance()
+        advance(math.prod(chosen.frame.shape))
     return Merged(*total.mean(), number, shares)
 
 

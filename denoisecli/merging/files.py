@@ -1,5 +1,6 @@
 """The frames that files hold, and the result as a file like the base's."""
 
+import functools
 import io
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -39,11 +40,11 @@ class Burst(NamedTuple):
 
 
 def burst_of_files(readers: Sequence[Callable[[], Data]], recipe: Recipe) -> Burst:
-    return Burst(
-        len(readers),
-        lambda index: codec.decode(readers[index](), recipe.max_pixels),
-        lambda index: readers[index](),
-    )
+    @functools.lru_cache(1)
+    def document(index: int) -> Document:
+        return codec.decode(readers[index](), recipe.max_pixels)
+
+    return Burst(len(readers), document, lambda index: readers[index]())
 
 
 def burst_of_pages(data: Data, recipe: Recipe) -> Burst:
@@ -67,7 +68,7 @@ def burst_of_pages(data: Data, recipe: Recipe) -> Burst:
 
 
 def merge_burst(
-    burst: Burst, recipe: Recipe, task: Task, base: int | None, advance: Callable[[], None]
+    burst: Burst, recipe: Recipe, task: Task, base: int | None, advance: Callable[[int], None]
 ) -> tuple[FileResult, int, list[Share | None]]:
     """The file, the number of its base, and the share that each frame had in it."""
     try:

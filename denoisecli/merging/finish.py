@@ -22,8 +22,8 @@ from denoisecli.pipeline.prepare.mosaic import find_mosaic
 from denoisecli.pipeline.prepare.steps import Input, Prepared, prepare
 from denoisecli.pipeline.task import Task
 from denoisecli.sources.array import denoise_arrays
+from denoisecli.sources.maps import FRAMES
 
-FRAMES_MAP = "frames"
 GROUND_HALVINGS = 4
 """Contrast is lowered about a blur so wide that next to no noise is left in it."""
 OFTEN_CLIPPED = 0.002
@@ -38,7 +38,7 @@ def merge_pictures(
     task: Task,
     base: int | None = None,
     as_float: bool = False,
-    advance: Callable[[], None] = lambda: None,
+    advance: Callable[[int], None] = lambda pixels: None,
 ) -> tuple[Outcome, int, list[Share | None]]:
     """The denoised merge, the number of its base, and the share that each frame had in it.
 
@@ -57,7 +57,7 @@ def merge_pictures(
     _undo_clipping(pixels, frame.picture, task)
     pixels = frame.arranged.restore(_as_stored(pixels, frame.picture, as_float))
     if task.wants_maps:
-        outcome.maps[FRAMES_MAP] = frame.arranged.restore(merged.frames)
+        outcome.maps[FRAMES] = frame.arranged.restore(merged.frames)
     return outcome._replace(pixels=pixels), merged.base, merged.shares
 
 

@@ -10,7 +10,7 @@ from denoisecli.methods.catalogue import METHOD_NAMES, load_method
 from denoisecli.pipeline.finish.finisher import MAPS
 from denoisecli.sources.parts import Part
 
-REMOVED = "removed"
+REMOVED, FRAMES = "removed", "frames"
 _SAMPLE_SIZE = 1 << 18
 _OUTLIERS = 0.1
 """The percentage of values, at each end, that may be clipped."""

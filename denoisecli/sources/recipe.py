@@ -21,10 +21,13 @@ class Recipe(NamedTuple):
     replace: bool = True
     """An existing destination may be replaced."""
     mask: Mask | None = None
+    note: str = ""
+    """What the result is to say of where it came from."""
 
     def task(self, workers: Workers) -> Task:
         return Task(self.request, workers, self.wants_maps)
 
     def as_history(self) -> str:
         """It differs for any two recipes that give different pixels."""
-        return self.request.as_history() + (f", mask {self.mask.digest}" if self.mask else "")
+        asked = self.request.as_history() + (f", mask {self.mask.digest}" if self.mask else "")
+        return f"{self.note}. {asked}" if self.note else asked

@@ -1,9 +1,9 @@
 """One source, one destination, and what came of them. All plain data, to cross processes."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats.document import Layers
@@ -32,6 +32,8 @@ class Job(NamedTuple):
     """How many of the folders above the destination stand for those above the source."""
     is_store: bool = False
     """The source is a Zarr folder."""
+    is_video: bool = False
+    """The source is a file for ffmpeg."""
 
     @property
     def in_place(self) -> bool:
@@ -66,6 +68,8 @@ class Result(NamedTuple):
     pixels: int = 0
     seconds: float = 0.0
     groups: tuple[Group, ...] = ()
+    details: Mapping[str, Any] = {}
+    """Further fields of the report, for a merge or a video."""
 
     def including(self, records: Sequence[Record]) -> "Result":
         """With the pictures of one more file or frame."""
@@ -95,6 +99,9 @@ class Observer(Protocol):
 
     def advance(self, job: Job, pixels: int, total: int) -> None:
         """`pixels` more of the `total` in this job's file or frame are done."""
+
+    def count_frames(self, job: Job, done: int, total: int) -> None:
+        """For a video or a merge."""
 
     def finish(self, result: Result) -> None: ...
 

@@ -24,6 +24,7 @@ from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats import extension_of, is_store
 from denoisecli.formats.catalogue import BY_EXTENSION, Format
 from denoisecli.formats.ome_zarr.layout import is_plain_group, last_change
+from denoisecli.formats.video.containers import is_video_file, video_extension
 
 
 class Layout(NamedTuple):
@@ -35,6 +36,8 @@ class Layout(NamedTuple):
     recursive: bool = False
     format: str | None = None
     maps: str | None = None
+    videos: bool = False
+    """Video files in folders are taken too."""
 
     def dest_is_folder(self) -> bool:
         if self.dest is None:
@@ -79,6 +82,7 @@ def make_plan(layout: Layout) -> Plan:
             continue
         if stat.S_ISREG(status.st_mode) and descriptor_of(found.path, STDIN) is None:
             job = job._replace(size=status.st_size, modified=status.st_mtime_ns)
+            job = job._replace(is_video=is_video_file(found.path))
         plan.jobs.append(job)
     return plan
 
@@ -116,6 +120,10 @@ def format_for(layout: Layout) -> str | None:
     """The format to write: that of a file's name, or else --format. None keeps each source's."""
     if layout.dest is None or layout.dest_is_folder():
         return layout.format
+    if video := video_extension(layout.dest):
+        if layout.format not in (None, video):
+            raise UsageError(f"--format {layout.format} does not agree with the name {layout.dest}")
+        return video
     named = extension_of(layout.dest.rstrip(os.sep))
     if named and layout.format and BY_EXTENSION.get(named) != BY_EXTENSION.get(layout.format):
         raise UsageError(f"--format {layout.format} does not agree with the name {layout.dest}")
@@ -199,7 +207,7 @@ def _sources(layout: Layout, passed_over: list[str]) -> Iterator[Found]:
             yield Found(source, "stdin" if source == STANDARD else name)
         elif not any(_same_path(source, folder) for folder in outputs):  # As `*` may give.
             keeps_name = len(layout.sources) > 1 and name not in (os.curdir, os.pardir)
-            for found in find_images(source, layout.recursive, outputs, passed_over):
+            for found in find_images(source, layout.recursive, outputs, passed_over, layout.videos):
                 yield found._replace(
                     relative=os.path.join(name if keeps_name else "", found.relative)
                 )
@@ -260,6 +268,8 @@ def _without_extension(name: str) -> str:
 
     Scripts count on `.map` staying too.
     """
+    if video_extension(name):
+        return name.rpartition(".")[0]
     extension = extension_of(name)
     if extension is None or extension not in BY_EXTENSION or extension == "map":
         return name

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from denoisecli.batch.write.atomic import TEMPORARY_PREFIX
 from denoisecli.formats import HEAD_BYTES, identify, is_store
 from denoisecli.formats.catalogue import has_image_name
+from denoisecli.formats.video.containers import video_extension
 
 # macOS leaves a "._" file of attributes beside each file on a foreign disk. DICOMDIR is an index.
 _NEVER_IMAGES = (TEMPORARY_PREFIX, "._", "DICOMDIR")
@@ -30,6 +31,7 @@ def find_images(
     recursive: bool,
     excluded: Collection[str] = (),
     passed_over: list[str] | None = None,
+    videos: bool = False,
 ) -> Iterator[Found]:
     """The images in order of name, each folder's own first. `excluded` folders are not entered.
 
@@ -47,7 +49,7 @@ def find_images(
             continue
         entered.add(real)
         try:
-            names, subfolders = _list(path, [] if passed_over is None else passed_over)
+            names, subfolders = _list(path, [] if passed_over is None else passed_over, videos)
         except OSError as error:
             yield Found(path, relative, error)
             continue
@@ -59,7 +61,7 @@ def find_images(
                 pending.append((subfolder, os.path.join(relative, name)))
 
 
-def _list(folder: str, passed_over: list[str]) -> tuple[list[str], list[str]]:
+def _list(folder: str, passed_over: list[str], videos: bool) -> tuple[list[str], list[str]]:
     """The names of the images and of the subfolders."""
     images: list[str] = []
     subfolders: list[str] = []
@@ -68,8 +70,10 @@ def _list(folder: str, passed_over: list[str]) -> tuple[list[str], list[str]]:
             if os.path.isdir(entry) if entry.is_symlink() else entry.is_dir():
                 if not entry.name.startswith(TEMPORARY_PREFIX):
                     (images if is_store(entry.path) else subfolders).append(entry.name)
+            elif _is_image(entry) or (videos and _is_video(entry)):
+                images.append(entry.name)
             else:
-                (images if _is_image(entry) else passed_over).append(entry.name)
+                passed_over.append(entry.name)
     return sorted(images), sorted(subfolders)
 
 
@@ -79,6 +83,12 @@ def _links_back(path: str, root: str, parent: str) -> bool:
         return False
     target = os.path.realpath(path)
     return is_within(target, root) or is_within(root, target) or is_within(parent, target)
+
+
+def _is_video(entry: os.DirEntry[str]) -> bool:
+    """By name alone, since sound files such as M4A start as videos do."""
+    named = video_extension(entry.name) and not entry.name.startswith(_NEVER_IMAGES)
+    return bool(named) and os.path.isfile(entry)
 
 
 def _is_image(entry: os.DirEntry[str]) -> bool:

@@ -71,7 +71,7 @@ def produce(
 
 
 def run_job(job: Job, recipe: Recipe, producer: Producer) -> Result:
-    return attempt(job, lambda: _write(job, recipe, _products(job, recipe, producer)))
+    return attempt(job, lambda: write_products(job, recipe, _products(job, recipe, producer)))
 
 
 def attempt(job: Job, work: Callable[[], Result]) -> Result:
@@ -118,7 +118,7 @@ def _pieces(source: BinaryIO, is_pipe: bool, recipe: Recipe) -> Data | Frames:
     return source.read()
 
 
-def _write(job: Job, recipe: Recipe, products: Iterator[FileResult]) -> Result:
+def write_products(job: Job, recipe: Recipe, products: Iterator[FileResult]) -> Result:
     result = Result(job, Status.DONE)
     stamp, mode = stamp_of(job.source), file_mode(job.source)
     require_unchanged(job, stamp)

@@ -35,21 +35,24 @@ def run_merge(
 ) -> Result:
     """The result's source is the base, or else the frame that caused the failure."""
 
+    if len(sources) > 1:
+        number = _number_of(base, sources, len(sources))
+
     def work() -> Result:
-        if len(sources) > 1:
-            burst = burst_of_files([functools.partial(read_source, x) for x in sources], recipe)
-        else:
-            burst = burst_of_pages(read_source(sources[0]), recipe)
-        if burst.length < 2:
-            raise ImageError("a merge needs at least two frames, and this is one image")
         try:
-            return _merge(burst, sources, _number_of(base, sources, burst), job, recipe, *helpers)
+            if len(sources) > 1:
+                burst = burst_of_files([functools.partial(read_source, x) for x in sources], recipe)
+                return _merge(burst, sources, number, job, recipe, workers, observer)
+            burst = burst_of_pages(read_source(sources[0]), recipe)
+            if burst.length < 2:
+                raise ImageError("a merge needs at least two frames, and this is one image")
+            page = _number_of(base, (), burst.length)
+            return _merge(burst, sources, page, job, recipe, workers, observer)
         except FrameError as error:
             if len(sources) > 1:
                 return failure(job._replace(source=sources[error.index]), error.cause)
             raise ImageError(f"page {error.index + 1}: {cause_of(error.cause)}") from error
 
-    helpers = workers, observer
     return attempt(job, work)
 
 
@@ -62,12 +65,12 @@ def _merge(
     workers: Workers,
     observer: Observer,
 ) -> Result:
-    height, width, _ = burst.document(base or 0).pages[0].samples.shape
-    step = height * width // FRAMES_LIKE_FILTERING
-    total, counted = height * width + burst.length * step, iter(range(1, burst.length + 1))
+    counted, total = iter(range(1, burst.length + 1)), 1
 
-    def advance() -> None:
-        observer.advance(job, step, total)
+    def advance(pixels: int) -> None:
+        nonlocal total
+        total = pixels + burst.length * pixels // FRAMES_LIKE_FILTERING
+        observer.advance(job, pixels // FRAMES_LIKE_FILTERING, total)
         observer.count_frames(job, next(counted), burst.length)
 
     task = recipe.task(workers)._replace(advance=lambda done: observer.advance(job, done, total))
@@ -81,18 +84,16 @@ def _merge(
     return write_products(own, recipe, iter([product]))._replace(details=merge)
 
 
-def _number_of(base: str | None, sources: Sequence[str], burst: Burst) -> int | None:
-    """From 0. The user names a source, or counts from 1."""
+def _number_of(base: str | None, files: Sequence[str], count: int) -> int | None:
+    """From 0. The user gives a file's path or its name alone, or counts from 1."""
     if base is None:
         return None
-    if len(sources) > 1:
-        for name_of in (os.path.realpath, os.path.basename):
-            wanted = name_of(base) if name_of is os.path.realpath else base
-            if wanted in (names := [name_of(source) for source in sources]):
-                return names.index(wanted)
-    if base.isdecimal() and 1 <= int(base) <= burst.length:
+    for wanted, name_of in ((os.path.realpath(base), os.path.realpath), (base, os.path.basename)):
+        if wanted in (names := [name_of(file) for file in files]):
+            return names.index(wanted)
+    if base.isdecimal() and 1 <= int(base) <= count:
         return int(base) - 1
-    raise UsageError(f"--base {base} is not a source, nor a number from 1 to {burst.length}")
+    raise UsageError(f"--base {base} is not one of the frames, nor a number from 1 to {count}")
 
 
 def _described(name: str, share: Share | None) -> dict[str, Any]:

@@ -41,9 +41,13 @@ def run_video(job: Job, recipe: Recipe, workers: Workers, observer: Observer) ->
 def _run(job: Job, recipe: Recipe, workers: Workers, observer: Observer) -> Result:
     request, encoding = recipe.request, recipe.encoding
     if request.stack not in (None, "video") or encoding.depth:
-        raise ImageError(f"--{'depth' if encoding.depth else request.stack} cannot apply to a video")
+        raise ImageError(
+            f"--{'depth' if encoding.depth else request.stack} cannot apply to a video"
+        )
     if encoding.format and encoding.format not in CONTAINERS:
-        raise ImageError(f"a video can be written as {', '.join(CONTAINERS)}, not {encoding.format}")
+        raise ImageError(
+            f"a video can be written as {', '.join(CONTAINERS)}, not {encoding.format}"
+        )
     # A method that cannot follow motion takes one frame at a time.
     request = request._replace(stack="video" if request.frames > 1 else None)
     encoding = encoding._replace(format=encoding.format or video_extension(job.dest))
@@ -91,7 +95,7 @@ def _filter(
             write_maps(job, recipe, product.maps, mode, number)
             warnings = tuple(dict.fromkeys([*result.warnings, *product.warnings]))
             result = result.including(product.records)._replace(
-                warnings=warnings, pixels=result.pixels + product.pixels, details={"frames": number}
+                warnings=warnings, pixels=result.pixels + product.pixels, details={"frame_count": number}
             )
             observer.advance(job, product.pixels, product.pixels * video.frames)
             observer.count_frames(job, number, video.frames)

@@ -25,6 +25,7 @@ def report_line(result: Result, method: str) -> bytes:
             for x, spans in result.groups
         ],
         "pixels": result.pixels,
+        **result.details,
         "seconds": round(result.seconds, 4),
         "warnings": result.warnings,
         "error": result.reason if result.status is Status.FAILED else None,

@@ -1,7 +1,10 @@
 """The kinds of video file that are taken. A run without videos needs nothing else from here."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
+
+from denoisecli.formats.catalogue import HEAD_BYTES, extension_of, identify
 
 
 class Container(NamedTuple):
@@ -35,6 +38,18 @@ def video_extension(name: str) -> str | None:
     """In lower case and without the dot, if the name is that of a video."""
     _, dot, extension = name.lower().rpartition(".")
     return extension if dot and extension in CONTAINERS else None
+
+
+def is_video_file(path: str) -> bool:
+    """By its contents, or else by its name. An image's name is taken at its word."""
+    if extension_of(path):
+        return False
+    with suppress(OSError), open(path, "rb") as file:
+        if identify(head := file.read(HEAD_BYTES)):
+            return False
+        if identify_video(head):
+            return True
+    return video_extension(path) is not None
 
 
 def identify_video(head: bytes) -> str | None:
