@@ -15,8 +15,9 @@ from denoisecli.image.scene import Box, Pixels, Planes
 from denoisecli.image.tiles import bounded_boxes
 from denoisecli.image.view import clipped, type_range
 from denoisecli.merging.burst import Merged, Share, merge_frames
+from denoisecli.merging.clipping import undo_clipping
+from denoisecli.merging.frame import has_sites
 from denoisecli.merging.planes import TINY, smooth, smooth_widely
-from denoisecli.noise.estimate.measure import measure
 from denoisecli.pipeline.finish.outcome import Outcome
 from denoisecli.pipeline.prepare.mosaic import find_mosaic
 from denoisecli.pipeline.prepare.steps import Input, Prepared, prepare
@@ -26,8 +27,6 @@ from denoisecli.sources.maps import FRAMES
 
 GROUND_HALVINGS = 4
 """Contrast is lowered about a blur so wide that next to no noise is left in it."""
-OFTEN_CLIPPED = 0.002
-"""With this share of the base's samples at an end of their range, clipping is looked for."""
 FEW_STEPS = 32
 """A picture that spans fewer whole numbers is dithered, since rounding would change its light."""
 
@@ -44,7 +43,7 @@ def merge_pictures(
 
     The pixels have the frames' type, unless `as_float`. `advance` is told of each frame.
     """
-    is_mosaic = find_mosaic(read(base or 0).picture) is not None
+    is_mosaic = has_sites(read(base or 0).picture)
 
     def prepared(index: int) -> Prepared:
         given = read(index)
@@ -54,7 +53,8 @@ def merge_pictures(
     merged = merge_frames(lambda at: prepared(at).picture, count, task.workers, base, advance)
     frame = prepared(merged.base)
     pixels, outcome = merged.pixels, _denoise(merged, frame, task)
-    _undo_clipping(pixels, frame.picture, task)
+    if (limits := _limits(frame.picture)) and task.request.strength and not task.request.is_plain:
+        undo_clipping(pixels, frame.picture.pixels, limits, min(task.request.strength, 1))
     pixels = frame.arranged.restore(_as_stored(pixels, frame.picture, as_float))
     if task.wants_maps:
         outcome.maps[FRAMES] = frame.arranged.restore(merged.frames)
@@ -96,27 +96,6 @@ def _with_contrast(plane: Pixels, contrast: Planes, base: Picture) -> Pixels:
     ground = smooth_widely(values, GROUND_HALVINGS)
     ground = ground / (smooth_widely(known.astype(np.float32), GROUND_HALVINGS) + TINY)
     return np.asarray(plane + (ground - values) * (1 - contrast) * known)
-
-
-def _undo_clipping(pixels: Pixels, base: Picture, task: Task) -> None:
-    """In place. Noise that was cut off at black or white has moved the mean of the frames.
-
-    The merge has too little noise left to show that, so it is measured on the base.
-    """
-    request, sample = task.request, base.pixels[::4, ::4]
-    if not (limits := _limits(base)) or request.is_plain or not request.strength:
-        return
-    if np.isin(sample, limits).mean() < OFTEN_CLIPPED:
-        return
-    view, noise = measure(base, task.workers, request.noise)
-    view = view._replace(picture=base._replace(pixels=pixels, limits=limits))
-    for box in bounded_boxes(base.shape) if any(noise.clipping) else ():
-        planes = view.read(box)
-        before = planes.copy()
-        for plane, ends in zip(planes, noise.clipping, strict=False):
-            for end in ends:
-                end.restore(plane)
-        view.write(pixels, box, (planes - before) * np.float32(min(request.strength, 1)))
 
 
 def _limits(picture: Picture) -> tuple[float, float] | None:

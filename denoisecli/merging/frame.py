@@ -8,9 +8,12 @@ import numpy as np
 from denoisecli.image.picture import Picture
 from denoisecli.image.resample import fill_holes
 from denoisecli.image.scene import Box, Planes, box_shape
+from denoisecli.image.tiles import sample_boxes
 from denoisecli.image.view import SURVEYED, PlaneView, open_view
 from denoisecli.kernels.warp import TAPS
 from denoisecli.merging.motion import Floats, Motion, warp_by
+from denoisecli.merging.planes import TINY
+from denoisecli.pipeline.prepare.mosaic import find_mosaic
 
 SITES = ((-0.25, -0.25), (-0.25, 0.25), (0.25, -0.25), (0.25, 0.25))
 """Where the four samples of a mosaic lie, from the middle of the pixel that they make together."""
@@ -18,6 +21,9 @@ BRIGHTEST = 1e8
 """In a plane's units. No star is brighter, and the squares of such values still fit in float32."""
 MOSTLY_MISSING = 0.25
 """An interpolated sample is missing if more than this share of it would come from missing ones."""
+PATTERN, PATTERN_SIDE, PATTERN_BOXES = 0.25, 32, 64
+"""A pattern counts if it has this share of the finest detail's strength, in most of so many boxes
+of this side. Noise alone gives about a tenth of that."""
 
 
 class Frame(NamedTuple):
@@ -34,6 +40,15 @@ class Frame(NamedTuple):
     def like(self, picture: Picture) -> "Frame":
         """Another frame, in the same units."""
         return Frame(self.view._replace(picture=picture))
+
+    def read_centred(self, box: Box) -> Planes:
+        """Finite planes, with a mosaic's sites moved to the middles of their pixels."""
+        planes = self.view.read(box)
+        for plane, site in zip(planes, SITES * self.view.picture.mosaic, strict=False):
+            for lines, offset in zip((plane, plane.T), site, strict=True):
+                moved = lines[:-1] if offset < 0 else lines[1:]
+                moved -= offset * np.diff(lines, axis=0)
+        return planes
 
     def read_moved(self, motion: Motion, box: Box) -> Planes:
         """What the frame shows in a box of the base, with NaN where it shows nothing."""
@@ -53,6 +68,22 @@ def open_frame(picture: Picture) -> Frame:
     offset, low = (np.resize(x, count) for x in (found.offset, found.low * found.unit / unit[0]))
     high = np.full(count, BRIGHTEST)
     return Frame(PlaneView(picture, tuple(range(count)), offset, unit, low.clip(-high), high))
+
+
+def has_sites(picture: Picture) -> bool:
+    """Whether it is a colour mosaic, or has any other pattern of 2x2 that a shift would spoil."""
+    if find_mosaic(picture):
+        return True
+    if picture.channels != 1 or min(picture.shape) < PATTERN_SIDE:
+        return False
+    boxes = sample_boxes(picture.shape, PATTERN_SIDE, PATTERN_BOXES)
+    squares = np.nan_to_num([picture.pixels[box][..., 0] for box in boxes]).astype(np.float64)
+    signs, scores = (-1.0) ** np.arange(PATTERN_SIDE - 2), []
+    for planes in (squares, squares.swapaxes(1, 2)):
+        # Second differences do not see a slope. Every second row has the same pair of colours.
+        pattern = np.diff(planes[:, ::2].clip(-BRIGHTEST, BRIGHTEST), 2) * signs
+        scores.append(np.abs(pattern.mean((1, 2))) / (pattern.std((1, 2)) + TINY))
+    return bool(np.median(np.min(scores, 0)) > PATTERN)
 
 
 def _resample(view: PlaneView, nodes: Floats, box: Box) -> Planes:

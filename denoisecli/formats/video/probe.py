@@ -82,5 +82,5 @@ def probe(path: str) -> Video:
     if not pictures:
         raise ImageError("it has no pictures")
     if not (pictures[0].get("width") and pictures[0].get("pix_fmt")):
-        raise ImageError("ffmpeg cannot decode its pictures")
+        raise ImageError("the video is damaged, or in a codec that this ffmpeg cannot read")
     return Video(path, extension, streams, pictures[0], found["format"].get("tags", {}))

@@ -78,8 +78,8 @@ def reduce_frame(frame: Frame, workers: Workers, despike: bool) -> Reduced:
     thumbnail = np.empty([frame.channels, *(-(-n >> small) for n in frame.shape)], np.float32)
 
     def reduce_box(box: Box) -> None:
-        outer = widened(box, 1, frame.shape) if despike else box
-        planes, inner = frame.view.read(outer), within(box, outer)
+        outer = widened(box, 2, frame.shape)
+        planes, inner = frame.read_centred(outer), within(box, outer)
         mean = _without_spikes(planes.mean(0)) if despike else planes.mean(0)
         grey[_shrunk(box, halvings)] = shrink(mean[inner], halvings)
         thumbnail[:, *_shrunk(box, small)] = shrink(planes[:, *inner], small)

@@ -9,7 +9,7 @@ import numpy as np
 from denoisecli.image.scene import Planes
 from denoisecli.merging.combine.changes import find_changes
 from denoisecli.merging.combine.scatter import Sample, Scatter
-from denoisecli.merging.planes import TINY, dilate, smooth, smooth_widely
+from denoisecli.merging.planes import TINY, dilate, smooth, smooth_widely, spread
 
 WITNESSES, WITNESSES_AMONG_STARS = 3, 5
 """So many other frames say what the base should show. Their median survives flaws in a minority."""
@@ -17,8 +17,9 @@ WIDEST, WIDEST_AMONG_STARS = 0.42, 0.7
 """The share of its surroundings that a flaw may fill: as a line of about 6 or 12 pixels does."""
 REACH = 20
 """In pixels. Nothing is a flaw so near to a thing that moves."""
-UNREST = 0.5
-"""A thing moves if a witness, too, departs from the rest by this share of what the base does."""
+UNREST, RESTLESS = 0.5, 4
+"""A thing moves if a witness, too, departs from the rest: by the first share of what the base does,
+and by the second multiple of what noise does."""
 STANDS_OUT = 3
 """In a photograph, a flaw is this many times stronger than the detail that the witnesses show
 there. Less may be detail that only the base has caught sharply."""
@@ -52,7 +53,8 @@ def find_flaws(sample: Sample, witnesses: list[Planes], scatter: Scatter) -> Pla
         grey = smooth(agreed, 1.0)
         detail = dilate(np.abs(grey - smooth_widely(grey, 1)), 3)
         departures = np.nan_to_num([planes.mean(0) - agreed for planes in witnesses])
-        unrest = dilate(np.abs(smooth(departures, 1.0)).max(0), REACH)
+        unrest = np.abs(smooth(departures, 1.0)).max(0)
+        unrest = dilate(unrest * (unrest > RESTLESS * spread(unrest[::4, ::4])), REACH)
         seeds &= (size > STANDS_OUT * detail) & (unrest < UNREST * size)
     filled = smooth_widely(np.minimum(2 * size / (dilate(size, 6) + TINY), 1), 2)
     wide = filled > (WIDEST_AMONG_STARS if stars else WIDEST)
