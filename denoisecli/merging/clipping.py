@@ -6,11 +6,12 @@ The merge has too little noise left to show this, but the base's difference from
 import numpy as np
 
 from denoisecli.image.scene import Pixels
-from denoisecli.image.tiles import bounded_boxes
-from denoisecli.merging.planes import spread
+from denoisecli.merging.planes import smooth, spread
 from denoisecli.noise.models.clipping import CLIPPED_MEANS, SHARES_INSIDE, End
 
 MOST_SAMPLES, FEWEST_SAMPLES = 2**18, 50
+SMOOTHING = 1.5
+"""Of the correction, in pixels. Otherwise it would amplify the noise that is left."""
 CLEAR = (2, 4)
 """In standard deviations from the end: where the noise is like that at the end, but still whole."""
 AS_EXPECTED = (0.7, 1.4)
@@ -24,11 +25,11 @@ def undo_clipping(pixels: Pixels, base: Pixels, limits: tuple[float, float], sha
     for plane, noisy in zip(np.moveaxis(pixels, -1, 0), np.moveaxis(base, -1, 0), strict=True):
         sample = plane[::step, ::step], noisy[::step, ::step]
         ends = [_find_end(*sample, limits[0], 1), _find_end(*sample, limits[1], -1)]
-        for box in bounded_boxes(plane.shape) if any(ends) else ():
-            restored = plane[box].astype(np.float32)
+        if any(ends):
+            restored = plane.astype(np.float32)
             for end in filter(None, ends):
                 end.restore(restored)
-            plane[box] += share * (restored - plane[box])
+            plane += share * smooth(restored - plane, SMOOTHING)
 
 
 def _find_end(clean: Pixels, noisy: Pixels, value: float, inwards: int) -> End | None:

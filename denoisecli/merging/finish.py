@@ -27,6 +27,11 @@ from denoisecli.sources.maps import FRAMES
 
 GROUND_HALVINGS = 4
 """Contrast is lowered about a blur so wide that next to no noise is left in it."""
+CONTRAST_WIDTH = 4.0
+"""In pixels. A sharper change of contrast would put edges of its own into the picture."""
+HIDDEN_NOISE = 0.25
+"""Interpolation weakens the finest noise, from which the level is measured. The level is raised by
+this power of what was lost there: half way to that of the coarser noise."""
 FEW_STEPS = 32
 """A picture that spans fewer whole numbers is dithered, since rounding would change its light."""
 
@@ -64,14 +69,17 @@ def merge_pictures(
 def _denoise(merged: Merged, base: Prepared, task: Task) -> Outcome:
     """In place. The outcome has the record and the maps, but no pixels."""
     pixels, typical = merged.pixels, float(np.median(merged.variance[::4, ::4]))
-    contrast = np.sqrt(typical / np.maximum(smooth(merged.variance, 2.0), typical))
+    contrast = np.sqrt(typical / np.maximum(smooth(merged.variance, CONTRAST_WIDTH), typical))
     evened = np.empty_like(pixels)
     for channel in range(pixels.shape[-1]):
         evened[..., channel] = _with_contrast(pixels[..., channel], contrast, base.picture)
     request = task.request._replace(hot_pixels=False, stripes=None)
+    frames = float(np.median(merged.frames[::4, ::4]))
     if request.sigma:
-        frames = float(np.median(merged.frames[::4, ::4]))
         request = request._replace(sigma=request.sigma / math.sqrt(frames))
+    elif request.strength >= 1:
+        hidden = max(1 / (typical * frames), 1) ** HIDDEN_NOISE
+        request = request._replace(strength=request.strength * hidden)
     picture = base.input.picture._replace(
         pixels=base.arranged.restore(evened), limits=_limits(base.picture), noise_line=None
     )

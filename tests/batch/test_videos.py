@@ -113,7 +113,8 @@ def test_all_but_the_noise_is_kept(call, name, options):
 def test_rotation_and_mirroring_are_kept(call):
     make("in.mp4")
     upright, mirrored = (
-        np.array([a, b, 0, b, a, 0, 0, 0, 2**30], ">i4").tobytes() for a, b in ((2**16, 0), (0, 2**16))
+        np.array([a, b, 0, b, a, 0, 0, 0, 2**30], ">i4").tobytes()
+        for a, b in ((2**16, 0), (0, 2**16))
     )
     head, mark, rest = Path("in.mp4").read_bytes().partition(b"tkhd")
     Path("in.mp4").write_bytes(head + mark + rest.replace(upright, mirrored, 1))
@@ -146,7 +147,9 @@ def test_damage_is_one_line_and_the_old_result_stays(call, name, harm):
     make(name, "-an -c:v libx264" + " -movflags faststart" * name.startswith("fast"), seconds=1)
     data = Path(name).read_bytes()
     third = len(data) // 3
-    spoilt = data[: 2 * third] if harm == "cut" else data[:third] + b"\xff" * third + data[2 * third :]
+    spoilt = (
+        data[: 2 * third] if harm == "cut" else data[:third] + b"\xff" * third + data[2 * third :]
+    )
     Path(name).write_bytes(spoilt)
     Path("out.mp4").write_bytes(b"old")
     done = call(*UNTOUCHED, name, "out.mp4")

@@ -95,7 +95,9 @@ def _filter(
             write_maps(job, recipe, product.maps, mode, number)
             warnings = tuple(dict.fromkeys([*result.warnings, *product.warnings]))
             result = result.including(product.records)._replace(
-                warnings=warnings, pixels=result.pixels + product.pixels, details={"frame_count": number}
+                warnings=warnings,
+                pixels=result.pixels + product.pixels,
+                details={"frame_count": number},
             )
             observer.advance(job, product.pixels, product.pixels * video.frames)
             observer.count_frames(job, number, video.frames)
