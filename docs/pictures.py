@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.cameras import camera_shot
 from benchmarks.data import DATA, NO_DATA
-from denoisecli import denoise
+from denoisecli import denoise, merge
 
 IMAGES = Path(__file__).parent / "images"
 SAMPLES = Path(__file__).parents[1] / "sample_images"
@@ -21,6 +21,7 @@ DETAILS = {
     "ihc.png": (300, 300, 1),
 }
 """The corner of each crop, and a factor on its brightness."""
+BURST_CORNERS = ((190, 0), (260, 170), (560, 560))
 
 
 def before_and_after() -> None:
@@ -54,6 +55,23 @@ def details() -> None:
     iio.imwrite(IMAGES / "details.png", np.hstack(columns)[:-GAP, :-GAP])
 
 
+def merged_burst() -> None:
+    """One frame of a real burst, `auto` on it, and the merge, enlarged twice and brightened."""
+    if not DATA.is_dir():
+        print(f"merge.png is left as it is: {NO_DATA}")
+        return
+    frames = [iio.imread(DATA / "bursts" / "handheld" / f"{n}.jpg") for n in range(1, 9)]
+    results = frames[2], denoise(frames[2], channel_axis=-1), merge(frames, base=2, channel_axis=-1)
+    border = ((0, GAP), (0, GAP), (0, 0))
+
+    def crop(image: np.ndarray, top: int, left: int) -> np.ndarray:
+        brightened = np.rint(255 * (image[top : top + 100, left : left + 140] / 255) ** 0.7)
+        return np.pad(brightened.repeat(2, 0).repeat(2, 1), border, constant_values=255)
+
+    rows = [np.hstack([crop(image, *corner) for corner in BURST_CORNERS]) for image in results]
+    iio.imwrite(IMAGES / "merge.png", np.vstack(rows)[:-GAP, :-GAP].astype(np.uint8))
+
+
 def methods() -> None:
     arguments = ["compare", "--at", "80,80", SAMPLES / "cat.png", IMAGES / "methods.png"]
     subprocess.run([sys.executable, "-m", "denoisecli", *arguments], check=True)
@@ -62,4 +80,5 @@ def methods() -> None:
 if __name__ == "__main__":
     before_and_after()
     details()
+    merged_burst()
     methods()

@@ -30,6 +30,7 @@ from denoisecli.merging.combine.scatter import Kind, Sample, fine_variance, meas
 from denoisecli.merging.combine.softness import measure_softness, sharp_share
 from denoisecli.merging.frame import Frame, open_frame
 from denoisecli.merging.motion import Motion
+from denoisecli.merging.planes import ramp
 from denoisecli.runtime.workers import Workers
 
 TILE = 512
@@ -47,6 +48,9 @@ FIRST_LOOK = 0.65
 """One witness is noisier than the median of several, so its difference counts for this share."""
 LEAST_WEIGHT = 1e-4
 """Of the base where it is flawed: it stands there only if no other frame does."""
+STRAIN = (0.1, 0.25)
+"""A frame counts less where the flow stretches it by the first share, and not at all from the
+second: at the edge of a thing that moves, the flow smears what lies behind."""
 MOST_WEIGHT = 100.0
 """Over the base's. A frame that seems quieter still is more likely flat than good."""
 
@@ -169,6 +173,8 @@ class Sum:
                 np.copyto(planes, reference, where=missing)
             kept = 1 - find_changes(sample, scatter)[inner]
             kept[missing[inner]] = 0
+            if placed.motion.flow:
+                kept *= 1 - ramp(placed.motion.flow.strain(box), *STRAIN)
             if softness:
                 kept *= sharp_share(sample, scatter, softness)[inner]
             weights = kept * np.float32(weight)

@@ -25,6 +25,7 @@ UNTOUCHED = ("auto", "--sigma", 0, "--threads", 1)
 """For tests of the container, which need no filter."""
 UNEVEN = "-vf select='mod(n,5)-2',setpts=PTS+0.2/TB,setsar=4/3 -fps_mode passthrough"
 HDR = "-color_primaries bt2020 -color_trc arib-std-b67 -colorspace bt2020nc -pix_fmt yuv420p10le"
+DISPLAY = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
 EXTRAS = "-i s.srt -i m.txt -map 1 -map 0 -map 2 -map_metadata 3 -metadata:s:a language=fra"
 KEPT = (
     "codec_name", "codec_type", "width", "height", "pix_fmt", "sample_aspect_ratio", "field_order",
@@ -52,11 +53,13 @@ def contents(name):
     asked = ["-show_streams", "-show_format", "-show_chapters", "-show_frames", "-of", "json"]
     found = json.loads(subprocess.check_output(["ffprobe", "-v", "error", *asked, name]))
     times = [x.get("pts_time") for x in found["frames"] if x["media_type"] == "video"]
+    side_data = next(x for x in found["frames"] if "width" in x).get("side_data_list", [])
     tags = {key.lower(): value for key, value in found["format"].get("tags", {}).items()}
     return {
         "streams": [{key: stream.get(key) for key in KEPT} for stream in found["streams"]],
         "languages": [stream.get("tags", {}).get("language") for stream in found["streams"]],
         "times": times,
+        "levels": [x for x in side_data if {"red_x", "max_content"} & x.keys()],
         "chapters": [(x["start_time"], x["end_time"], x["tags"]) for x in found["chapters"]],
         "tags": {key: tags[key] for key in tags.keys() - {"encoder", "software"}},
         "sound and subtitles": ffmpeg(f"-i {name} -map 0:a -map 0:s? -c copy -f streamhash -"),
@@ -88,6 +91,7 @@ def test_an_mp4_is_denoised_and_keeps_its_sound_and_its_times(call):
         ("a.mkv", f"{EXTRAS} {UNEVEN} -c:a aac -attach s.srt -metadata:s:t mimetype=text/plain"),
         ("a.mp4", "-pix_fmt yuvj420p -flags +ildct+ilme -vf setfield=tff"),
         ("a.mov", "-c:v libx265 -timecode 01:00:00:00 -metadata a.b=c -movflags use_metadata_tags"),
+        ("a.mp4", f"-c:v libx265 {HDR} -x265-params max-cll=900,300:master-display={DISPLAY}"),
         ("a.mov", "-c:v prores_ks -profile:v 4 -pix_fmt yuva444p10le -c:a pcm_s16le"),
         ("a.mov", "-c:v png -pix_fmt rgba"),
         ("a.mkv", "-c:v ffv1 -pix_fmt gbrp10le -c:a flac"),

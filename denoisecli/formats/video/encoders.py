@@ -2,14 +2,16 @@
 
 import math
 import re
+from collections.abc import Iterator
 
 from denoisecli.errors import ImageError
 from denoisecli.formats.video.layout import Layout
-from denoisecli.formats.video.probe import Stream
+from denoisecli.formats.video.probe import Stream, ratio
 from denoisecli.formats.video.program import listing
 
 DEFAULT_QUALITY = 90
 """A rate factor of 16 for H.264. Its makers call about 18 free of visible loss."""
+HDR10_SIDE_DATA = ("Mastering display metadata", "Content light level metadata")
 _ENCODERS = {
     "h264": ("libx264",),
     "hevc": ("libx265",),
@@ -24,6 +26,7 @@ _ENCODERS = {
 _WEBM_CODECS, _USUAL_CODECS = ("vp9", "vp8", "av1"), ("h264", "mpeg4")
 _WORST_RATE_FACTORS = {"h264": 51, "hevc": 51, "vp8": 40, "vp9": 55, "av1": 55}
 """For --quality 0. With these, one quality looks about the same in each codec."""
+_LEAST_VP8_FACTOR = 4
 _SETTINGS = {
     "libvpx": ("-b:{}", "1G"),  # Its rate factor works only under a limit.
     "mjpeg": ("-strict", "unofficial"),  # Otherwise it takes only the formats of full range.
@@ -53,17 +56,37 @@ def encoder_options(
     options = ["-c:{}", encoder, "-threads", str(threads), *_SETTINGS.get(encoder, ())]
     loss = 1 - (quality or DEFAULT_QUALITY) / 100
     if codec in _WORST_RATE_FACTORS:
-        options += ["-crf", str(round(_WORST_RATE_FACTORS[codec] * math.sqrt(loss)))]
+        factor = round(_WORST_RATE_FACTORS[codec] * math.sqrt(loss))
+        options += ["-crf", str(max(factor, _LEAST_VP8_FACTOR) if codec == "vp8" else factor)]
     elif _QUANTISED.fullmatch(codec):
         options += ["-qmin", "1", "-q:{}", f"{1 + 30 * loss**1.5:.1f}"]
     elif quality is not None:
         warnings.append(f"--quality has no effect on {codec}")
     if encoder == "libx265":
-        options += ["-x265-params", f"log-level=none:pools={threads}"]
+        options += ["-x265-params", ":".join(["log-level=none", f"pools={threads}", *_hdr10(picture)])]
     options += _same_flavour(picture, muxer) if codec == own else []
     # Full range is given as a colour tag. As a pixel format, it would rescale the samples.
     options += ["-pix_fmt:{}", picture["pix_fmt"].replace("yuvj", "yuv")]
     return [option.format(stream) for option in options], warnings
+
+
+def _hdr10(picture: Stream) -> Iterator[str]:
+    """x265's parameters for the levels of the mastering display and of the content."""
+    listed = [*picture.get("side_data_list", []), *picture["frame_side_data"]]
+    display, light = (
+        next((data for data in listed if data.get("side_data_type") == name), {})
+        for name in HDR10_SIDE_DATA
+    )
+
+    def pair(unit: int, *names: str) -> str:
+        return "({},{})".format(*(round(ratio(display[name]) * unit) for name in names))
+
+    if "red_x" in display and "max_luminance" in display:
+        points = {"G": "green", "B": "blue", "R": "red", "WP": "white_point"}
+        colours = "".join(key + pair(50000, f"{x}_x", f"{x}_y") for key, x in points.items())
+        yield f"master-display={colours}L{pair(10000, 'max_luminance', 'min_luminance')}"
+    if light:
+        yield f"max-cll={light['max_content']},{light['max_average']}"
 
 
 def _same_flavour(picture: Stream, muxer: str) -> list[str]:

@@ -83,4 +83,14 @@ def probe(path: str) -> Video:
         raise ImageError("it has no pictures")
     if not (pictures[0].get("width") and pictures[0].get("pix_fmt")):
         raise ImageError("the video is damaged, or in a codec that this ffmpeg cannot read")
+    pictures[0]["frame_side_data"] = _side_data_of_first_frame(source, pictures[0]["index"])
     return Video(path, extension, streams, pictures[0], found["format"].get("tags", {}))
+
+
+def _side_data_of_first_frame(source: list[str], stream: int) -> list[dict[str, Any]]:
+    """Such as HDR10's levels, which lie within the coded pictures."""
+    asked = ["-select_streams", str(stream), "-read_intervals", "%+#1", "-show_frames"]
+    with run("ffprobe", [*asked, "-of", "json", *source], stdout=subprocess.PIPE) as running:
+        answer = running.process.communicate()[0].decode(errors="replace")
+    frames = json.loads(answer or "{}").get("frames", [])
+    return [data for frame in frames for data in frame.get("side_data_list", [])]

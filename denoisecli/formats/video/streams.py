@@ -3,6 +3,7 @@
 import re
 
 from denoisecli.formats.video.containers import CONTAINERS, Container
+from denoisecli.formats.video.encoders import HDR10_SIDE_DATA
 from denoisecli.formats.video.layout import field_order
 from denoisecli.formats.video.probe import Stream, Video, is_cover, ratio
 
@@ -24,6 +25,8 @@ _MP4_TAGS = re.compile(
 )
 """MP4 has a place for these. Any others make it store all of them in QuickTime's way instead."""
 _HARMLESS_SIDE_DATA = ("Display Matrix", "CPB properties")
+_WORTH_A_WARNING = re.compile("Mastering|Content light|Captions|Dolby|HDR")
+"""Of the side data within the pictures. The rest is the old encoder's own."""
 
 
 def kept_streams(video: Video, target: Container) -> tuple[list[Stream], list[str]]:
@@ -41,9 +44,11 @@ def kept_streams(video: Video, target: Container) -> tuple[list[Stream], list[st
                 warnings.append(f"stream {stream['index']} is another video, and is only copied")
         elif tag not in _REMADE_DATA:
             warnings.append(f"stream {stream['index']} ({kind}) cannot be copied, and is left out")
-    for data in video.picture.get("side_data_list", []):
-        if (name := data.get("side_data_type", "side data")) not in _HARMLESS_SIDE_DATA:
-            warnings.append(f"its {name} is not kept")
+    names = [data.get("side_data_type") for data in video.picture.get("side_data_list", [])]
+    within = (data.get("side_data_type", "") for data in video.picture["frame_side_data"])
+    names += filter(_WORTH_A_WARNING.search, within)
+    spared = (*_HARMLESS_SIDE_DATA, *HDR10_SIDE_DATA * (video.picture.get("codec_name") == "hevc"))
+    warnings += [f"its {name} is not kept" for name in dict.fromkeys(names) if name not in spared]
     return kept, warnings
 
 

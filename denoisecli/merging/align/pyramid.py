@@ -116,7 +116,11 @@ def differ_by_noise_alone(first: Reduced, second: Reduced) -> bool:
 
 def is_star_field(grey: Planes) -> bool:
     """Whether the frame is an even ground, from which only points and thin lines stand out."""
-    blurred = smooth(shrink(grey), 0.7)
+    # Stars are points at one size or another, by how wide they are.
+    return any(_holds_points(smooth(shrink(grey, halvings), 0.7)) for halvings in (1, 2))
+
+
+def _holds_points(blurred: Planes) -> bool:
     ground = smooth_widely(blurred, 3)
     for _ in range(GROUND_STEPS):
         limit = 2 * spread((blurred - ground)[::3, ::3])

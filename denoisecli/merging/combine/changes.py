@@ -8,8 +8,9 @@ from denoisecli.merging.planes import enlarge, ramp, shrink, smooth
 
 MARGIN = 32
 """How far the tests look, to any effect. A multiple of the side of their coarsest squares."""
-LONE = (4.2**2, 5.2**2)
-"""In variances: one sample is no change below the first, and surely one from the second."""
+LONE = ((4.2, 5.2), *[(3.6, 4.6)] * 3)
+"""For each scale, in standard deviations: one sample is no change below the first, and surely one
+from the second. Single pixels have the longest tails."""
 AROUND, AROUND_WIDTH = (4.0, 6.2), 1.1
 """The same for the mean square around a sample, in its own standard deviations. A Gaussian of that
 width, over squares of 2x2, takes in as many samples as a cell has."""
@@ -30,13 +31,13 @@ def find_changes(sample: Sample, scatter: Scatter) -> Planes:
     """From 0 to 1 at each pixel. All samples must be finite."""
     difference = scatter.kind.difference(sample.planes, sample.reference)
     found, doubts, hidden = [], [], np.zeros_like(difference[0, ::2, ::2])
-    for scale, variance in zip(scatter.scales, scatter.variances(sample), strict=True):
+    for scale, variance, lone in zip(scatter.scales, scatter.variances(sample), LONE, strict=True):
         means, peaks = pool_squares(difference) / variance
         low, high = ((1 + limit * scale.unevenness) ** 3 for limit in AROUND)
         around = smooth(np.minimum(means, ORDINARY * low), AROUND_WIDTH)
         doubts.append((around - 1 + smooth(hidden, AROUND_WIDTH)) / (low - 1))
         changed = np.maximum(
-            ramp((peaks / scale.tail).max(0), *LONE),
+            ramp((peaks / scale.tail).max(0), *np.square(lone)),
             ramp(((around - low) / (high - low)).max(0), 0, 1),
         )
         changed = np.minimum(smooth(changed * changed, GROWTH_WIDTH) * GROWTH, 1)

@@ -2,19 +2,26 @@
 
 Where the other frames disagree with the base, the base wins, so that a thing that moves is shown
 once and whole. A flaw is told from such a thing by being thin, and by leaving the others at rest.
+In a star field nothing else moves, so whatever the base alone shows is a flaw.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denoisecli.image.scene import Planes
 from denoisecli.merging.combine.changes import find_changes
 from denoisecli.merging.combine.scatter import Sample, Scatter
-from denoisecli.merging.planes import TINY, dilate, smooth, smooth_widely, spread
+from denoisecli.merging.planes import TINY, dilate, enlarge, smooth, smooth_widely, spread
 
 WITNESSES, WITNESSES_AMONG_STARS = 3, 5
 """So many other frames say what the base should show. Their median survives flaws in a minority."""
-WIDEST, WIDEST_AMONG_STARS = 0.42, 0.7
-"""The share of its surroundings that a flaw may fill: as a line of about 6 or 12 pixels does."""
+WIDEST = 0.42
+"""The share of its surroundings that a flaw of a photograph may fill, as a line of 6 pixels does."""
+OWN_SHARE, LONE = 0.5, 3
+"""Of its excess, a flaw stands this share above the lowest of its surroundings in the base. A dead pixel's excess is so
+many times that around it."""
+SURE = 5
+"""In standard deviations of the noise."""
 REACH = 20
 """In pixels. Nothing is a flaw so near to a thing that moves."""
 UNREST, RESTLESS = 0.5, 4
@@ -26,17 +33,18 @@ there. Less may be detail that only the base has caught sharply."""
 
 
 def consensus(base: Planes, witnesses: list[Planes]) -> Planes:
-    """The lower median of the frames that reach each pixel, or the base where none does."""
+    """The median of the frames that reach each pixel. The base breaks a tie, and fills a gap."""
     ordered: list[Planes] = []
     for planes in witnesses:
         for place, lower in enumerate(ordered):
             # The first passes over NaN and the second keeps it, so NaN is sorted last.
             ordered[place], planes = np.fmin(lower, planes), np.maximum(lower, planes)
         ordered.append(planes)
-    agreed = ordered[(len(ordered) - 1) // 2]
-    for place in reversed(range((len(ordered) - 1) // 2)):
-        agreed = np.where(np.isnan(ordered[2 * place + 2]), ordered[place], agreed)
-    return np.where(np.isnan(agreed), base, agreed)
+    agreed = base.copy()
+    for count, last in enumerate(ordered, 1):
+        lower, upper = ordered[(count - 1) // 2], ordered[count // 2]
+        np.copyto(agreed, np.minimum(np.maximum(base, lower), upper), where=~np.isnan(last))
+    return agreed
 
 
 def find_flaws(sample: Sample, witnesses: list[Planes], scatter: Scatter) -> Planes:
@@ -44,18 +52,28 @@ def find_flaws(sample: Sample, witnesses: list[Planes], scatter: Scatter) -> Pla
     changed = find_changes(sample, scatter)
     if not changed.any():
         return changed
-    own, agreed, stars = sample.planes.mean(0), sample.reference.mean(0), scatter.kind.stars
-    excess = smooth(own - agreed, 0.7)
-    size = np.abs(excess) * changed
-    # Flaws add light, but for a dead pixel.
-    seeds = (excess * changed > 0) | ((size > 3 * smooth(size, 2.0)) & (own < smooth(own, 1.0)))
-    if not stars:
-        grey = smooth(agreed, 1.0)
-        detail = dilate(np.abs(grey - smooth_widely(grey, 1)), 3)
-        departures = np.nan_to_num([planes.mean(0) - agreed for planes in witnesses])
-        unrest = np.abs(smooth(departures, 1.0)).max(0)
-        unrest = dilate(unrest * (unrest > RESTLESS * spread(unrest[::4, ::4])), REACH)
-        seeds &= (size > STANDS_OUT * detail) & (unrest < UNREST * size)
-    filled = smooth_widely(np.minimum(2 * size / (dilate(size, 6) + TINY), 1), 2)
-    wide = filled > (WIDEST_AMONG_STARS if stars else WIDEST)
-    return np.asarray(changed * (dilate(seeds, 8) & ~dilate(wide, REACH)))
+    own, agreed = sample.planes.mean(0), sample.reference.mean(0)
+    excess = smooth(own - agreed, 0.7) * changed
+    size = np.abs(excess)
+    # A flaw is in the base's own picture, and adds light unless it is a dead pixel.
+    blurred = smooth(own, 0.7)
+    bright = (excess > 0) & (blurred + dilate(-blurred, REACH // 2) > OWN_SHARE * size)
+    dead = (size > LONE * smooth(size, 2.0)) & (blurred - own > OWN_SHARE * size)
+    # Where the base is clearly the darker, the flaw is in the witnesses.
+    noise = enlarge(np.sqrt(next(scatter.variances(sample)).mean(0)), own.shape)
+    seeds, spared = bright | dead, dilate((agreed - own > SURE * noise) & ~dilate(dead, 2), 4)
+    if not scatter.kind.stars:
+        seeds &= _stands_alone(size, agreed, witnesses)
+        filled = smooth_widely(np.minimum(2 * size / (dilate(size, 6) + TINY), 1), 2)
+        spared |= dilate(filled > WIDEST, REACH)
+    return np.asarray(changed * (dilate(seeds, 8) & ~spared))
+
+
+def _stands_alone(size: Planes, agreed: Planes, witnesses: list[Planes]) -> NDArray[np.bool_]:
+    """Whether the witnesses show neither detail nor motion to match what the base adds."""
+    grey = smooth(agreed, 1.0)
+    detail = dilate(np.abs(grey - smooth_widely(grey, 1)), 3)
+    departures = np.nan_to_num([planes.mean(0) - agreed for planes in witnesses])
+    unrest = np.abs(smooth(departures, 1.0)).max(0)
+    unrest = dilate(unrest * (unrest > RESTLESS * spread(unrest[::4, ::4])), REACH)
+    return np.asarray((size > STANDS_OUT * detail) & (unrest < UNREST * size))
