@@ -81,7 +81,7 @@ def _bursts() -> str:
         f"shaken by up to {cases.SHAKE} pixels and {cases.TURN} degrees. The peer is OpenCV's "
         "`findTransformECC`, a Lanczos warp, the mean, and then `auto`; the still scene is scored "
         "without its outer 10 pixels, where that peer mirrors the frames. In the other columns a "
-        f"square with a sixth of the side moves {SPEED} pixels a frame. They score all of its path, "
+        f"square with a sixth of the side moves {SPEED} pixels a frame. They score its whole path, "
         "and then only the square where the base has it.\n\n"
         + table(header, map(_burst_row, (*TUNED_ON, *HELD_OUT)))
     )

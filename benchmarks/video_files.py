@@ -79,7 +79,7 @@ def measure() -> str:
         rows = _rows(Path(name))
     header = ["", "PSNR in dB", "Processor seconds a frame", "Over `nlmeans`", "Peak MB"]
     return (
-        f"{FRAMES} frames of 1080p in a lossless MP4: a pan over the pictures of `kodak/`, with one "
+        f"{FRAMES} frames of 1080p in a lossless MP4: a pan over pictures of `kodak/`, with one "
         f"sliding across, and noise of sigma {SIGMA} on all three planes. Each tool runs once, on "
         "one thread, and writes H.264 at a rate factor of 16. ffmpeg's filters get the best of "
         "several strengths, chosen with the truth on a crop; `denoise` is told nothing.\n\n"

@@ -10,14 +10,17 @@ cdef extern from "warp_loops.h" nogil:
         WARP_TAPS
         WARP_PHASES
         WARP_STEP
+        WARP_TERMS
         WARP_MOMENTS
 
     ctypedef struct warp_source:
         const float *samples
         Py_ssize_t channels, height, width
         const float *taps
+        const float *terms
 
     ctypedef struct warp_loops:
+        void spread_nodes(const float *, const float *, float, float *, Py_ssize_t) noexcept nogil
         void resample(
             const warp_source *, const float *, const float *, float *, Py_ssize_t, Py_ssize_t
         ) noexcept nogil
@@ -36,7 +39,15 @@ def _lanczos_taps():
     return (taps / taps.sum(1, keepdims=True)).astype(np.float32)
 
 
+def _polynomials(taps):
+    """Each is exact at the phase 0, so that a whole shift copies the samples."""
+    powers = np.vander(np.arange(WARP_PHASES) / WARP_PHASES, WARP_TERMS)[:, :WARP_TERMS - 1]
+    terms = np.linalg.lstsq(powers, taps - taps[0], rcond=None)[0]
+    return np.ascontiguousarray(np.vstack([terms, taps[0]]).T, np.float32)
+
+
 cdef const float[:, ::1] LANCZOS = _lanczos_taps()
+cdef const float[:, ::1] POLYNOMIALS = _polynomials(_lanczos_taps())
 
 
 def resample(
@@ -61,22 +72,23 @@ def resample(
         raise ValueError("the arrays have the wrong shapes")
     cdef const warp_loops *loops = warp_loops_for(instruction_set)
     cdef warp_source source = warp_source(
-        &planes[0, 0, 0], planes.shape[0], planes.shape[1], planes.shape[2], &LANCZOS[0, 0]
+        &planes[0, 0, 0], planes.shape[0], planes.shape[1], planes.shape[2],
+        &LANCZOS[0, 0], &POLYNOMIALS[0, 0],
     )
     result = np.empty((planes.shape[0], height, width), np.float32)
     cdef float[:, :, ::1] target = result
-    cdef float[:, ::1] line = np.empty((2, nodes.shape[2]), np.float32)
-    cdef Py_ssize_t row, axis, node
-    cdef float fraction, above
+    cdef float[:, ::1] line = np.empty((2, nodes.shape[2] * WARP_STEP), np.float32)
+    cdef Py_ssize_t row, axis
     with nogil:
         for row in range(height):
-            fraction = <float>(row % WARP_STEP) / <float>WARP_STEP
             for axis in range(2):
-                for node in range(nodes.shape[2]):
-                    above = nodes[axis, row // WARP_STEP, node]
-                    line[axis, node] = above + fraction * (
-                        nodes[axis, row // WARP_STEP + 1, node] - above
-                    )
+                loops.spread_nodes(
+                    &nodes[axis, row // WARP_STEP, 0],
+                    &nodes[axis, row // WARP_STEP + 1, 0],
+                    <float>(row % WARP_STEP) / <float>WARP_STEP,
+                    &line[axis, 0],
+                    nodes.shape[2],
+                )
             loops.resample(
                 &source, &line[0, 0], &line[1, 0], &target[0, row, 0], height * width, width
             )

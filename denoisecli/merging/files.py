@@ -12,8 +12,8 @@ from denoisecli.formats import Encoding, codec
 from denoisecli.formats.catalogue import BY_EXTENSION
 from denoisecli.formats.document import Data, Document
 from denoisecli.image.picture import Picture
-from denoisecli.merging.burst import Share
 from denoisecli.merging.finish import merge_pictures
+from denoisecli.merging.total import Share
 from denoisecli.pipeline.finish.outcome import Outcome
 from denoisecli.pipeline.prepare.steps import Input
 from denoisecli.pipeline.task import Task

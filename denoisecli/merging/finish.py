@@ -14,10 +14,11 @@ from denoisecli.image.rounding import dither
 from denoisecli.image.scene import Box, Pixels, Planes
 from denoisecli.image.tiles import bounded_boxes
 from denoisecli.image.view import clipped, type_range
-from denoisecli.merging.burst import Merged, Share, merge_frames
+from denoisecli.merging.burst import Merged, merge_frames
 from denoisecli.merging.clipping import undo_clipping
 from denoisecli.merging.frame import has_sites
-from denoisecli.merging.planes import TINY, smooth, smooth_widely
+from denoisecli.merging.planes import TINY, enlarge, smooth, smooth_widely
+from denoisecli.merging.total import Share
 from denoisecli.pipeline.finish.outcome import Outcome
 from denoisecli.pipeline.prepare.mosaic import find_mosaic
 from denoisecli.pipeline.prepare.steps import Input, Prepared, prepare
@@ -27,8 +28,8 @@ from denoisecli.sources.maps import FRAMES
 
 GROUND_HALVINGS = 4
 """Contrast is lowered about a blur so wide that next to no noise is left in it."""
-CONTRAST_WIDTH = 4.0
-"""In pixels. A sharper change of contrast would put edges of its own into the picture."""
+CONTRAST_WIDTH = 2.0
+"""In squares of 2x2. A sharper change of contrast would put edges of its own into the picture."""
 HIDDEN_NOISE = 0.25
 """Interpolation weakens the finest noise, from which the level is measured. The level is raised by
 this power of what was lost there: half way to that of the coarser noise."""
@@ -70,6 +71,7 @@ def _denoise(merged: Merged, base: Prepared, task: Task) -> Outcome:
     """In place. The outcome has the record and the maps, but no pixels."""
     pixels, typical = merged.pixels, float(np.median(merged.variance[::4, ::4]))
     contrast = np.sqrt(typical / np.maximum(smooth(merged.variance, CONTRAST_WIDTH), typical))
+    contrast = enlarge(contrast, merged.frames.shape)
     evened = np.empty_like(pixels)
     for channel in range(pixels.shape[-1]):
         evened[..., channel] = _with_contrast(pixels[..., channel], contrast, base.picture)

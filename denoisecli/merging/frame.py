@@ -87,7 +87,8 @@ def has_sites(picture: Picture) -> bool:
 
 
 def _resample(view: PlaneView, nodes: Floats, box: Box) -> Planes:
-    reach = TAPS // 2 + 1
+    # The kernel is quickest well inside its source.
+    reach = TAPS
     needed = tuple(
         slice(max(math.floor(along.min()) - reach, 0), min(math.ceil(along.max()) + reach, length))
         for along, length in zip(nodes, view.picture.shape, strict=True)

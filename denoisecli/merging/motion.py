@@ -37,10 +37,12 @@ class Flow(NamedTuple):
         return shifts
 
     def strain(self, box: Box) -> Planes:
-        """How much the flow stretches or shears the frame at each pixel of a box: 0.1 is 10%."""
+        """How much the flow stretches or shears the frame in each 2x2 of a box: 0.1 is 10%."""
         padded = np.pad(self.shifts, [(0, 0), (1, 1), (1, 1)], "edge")
         slopes = np.abs(np.gradient(padded, self.cell, axis=(1, 2))).max((0, 1))[None, 1:-1, 1:-1]
-        rows, columns = (np.arange(axis.start + 0.5, axis.stop, dtype=np.float64) for axis in box)
+        rows, columns = (
+            np.arange(axis.start, axis.stop, 2, dtype=np.float64) + 1.0 for axis in box
+        )
         return np.asarray(Flow(slopes, self.cell).at(rows, columns)[0])
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from denoisecli.image.blur import blur
 from denoisecli.image.resample import double, halve
-from denoisecli.image.scene import Planes
+from denoisecli.image.scene import Box, Planes
 
 TINY = 1e-20
 """Keeps a division defined where frames are flat or identical."""
@@ -37,6 +37,15 @@ def enlarge(values: Planes, shape: tuple[int, ...]) -> Planes:
     while values.shape[-2] < height or values.shape[-1] < width:
         values = double(values, _axes(values))
     return values[..., :height, :width]
+
+
+def repeated(values: Planes, shape: tuple[int, ...]) -> Planes:
+    """From one value for each square of 2x2 to one for each of its pixels."""
+    return values.repeat(2, -2).repeat(2, -1)[..., : shape[-2], : shape[-1]]
+
+
+def shrunk(box: Box, halvings: int = 1) -> Box:
+    return tuple(slice(axis.start >> halvings, -(-axis.stop >> halvings)) for axis in box)
 
 
 def smooth_widely(values: Planes, halvings: int) -> Planes:

@@ -46,6 +46,8 @@ def test_a_night_keeps_its_light_and_its_stars_round(call, data):
     assert stack.mean() == pytest.approx(frame.mean(), abs=2.5)
     assert stack[50:120, 80:430].std() < 1.05 * frame[50:120, 80:430].std() / 5**0.5
     # Stars that were drawn out would be alike further along one axis than along the other.
-    stars = (ndimage.gaussian_filter(stack, 2) - ndimage.gaussian_filter(stack, 10))[150:370, 150:370]
+    stars = (ndimage.gaussian_filter(stack, 2) - ndimage.gaussian_filter(stack, 10))[
+        150:370, 150:370
+    ]
     down, across = ((stars * np.roll(stars, 5, axis)).sum() / (stars**2).sum() for axis in (0, 1))
     assert down == pytest.approx(across, abs=0.08)

@@ -10,7 +10,6 @@ from denoisecli.batch.plan.job import Job, Observer, Result, cause_of, failure
 from denoisecli.batch.run.execute import attempt, write_products
 from denoisecli.errors import ImageError, UsageError
 from denoisecli.merging.arrays import LEFT_OUT
-from denoisecli.merging.burst import Share
 from denoisecli.merging.files import (
     Burst,
     FrameError,
@@ -18,6 +17,7 @@ from denoisecli.merging.files import (
     burst_of_pages,
     merge_burst,
 )
+from denoisecli.merging.total import Share
 from denoisecli.runtime.workers import Workers
 from denoisecli.sources.recipe import Recipe
 

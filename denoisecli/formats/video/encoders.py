@@ -63,7 +63,10 @@ def encoder_options(
     elif quality is not None:
         warnings.append(f"--quality has no effect on {codec}")
     if encoder == "libx265":
-        options += ["-x265-params", ":".join(["log-level=none", f"pools={threads}", *_hdr10(picture)])]
+        options += [
+            "-x265-params",
+            ":".join(["log-level=none", f"pools={threads}", *_hdr10(picture)]),
+        ]
     options += _same_flavour(picture, muxer) if codec == own else []
     # Full range is given as a colour tag. As a pixel format, it would rescale the samples.
     options += ["-pix_fmt:{}", picture["pix_fmt"].replace("yuvj", "yuv")]
@@ -73,10 +76,8 @@ def encoder_options(
 def _hdr10(picture: Stream) -> Iterator[str]:
     """x265's parameters for the levels of the mastering display and of the content."""
     listed = [*picture.get("side_data_list", []), *picture["frame_side_data"]]
-    display, light = (
-        next((data for data in listed if data.get("side_data_type") == name), {})
-        for name in HDR10_SIDE_DATA
-    )
+    by_name = {data.get("side_data_type"): data for data in listed}
+    display, light = (by_name.get(name, {}) for name in HDR10_SIDE_DATA)
 
     def pair(unit: int, *names: str) -> str:
         return "({},{})".format(*(round(ratio(display[name]) * unit) for name in names))

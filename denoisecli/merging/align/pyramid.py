@@ -16,6 +16,7 @@ from denoisecli.merging.planes import (
     enlarge,
     median_of_three,
     shrink,
+    shrunk,
     smooth,
     smooth_widely,
     spread,
@@ -81,8 +82,8 @@ def reduce_frame(frame: Frame, workers: Workers, despike: bool) -> Reduced:
         outer = widened(box, 2, frame.shape)
         planes, inner = frame.read_centred(outer), within(box, outer)
         mean = _without_spikes(planes.mean(0)) if despike else planes.mean(0)
-        grey[_shrunk(box, halvings)] = shrink(mean[inner], halvings)
-        thumbnail[:, *_shrunk(box, small)] = shrink(planes[:, *inner], small)
+        grey[shrunk(box, halvings)] = shrink(mean[inner], halvings)
+        thumbnail[:, *shrunk(box, small)] = shrink(planes[:, *inner], small)
 
     workers.map(reduce_box, grid(frame.shape, TILE, 2 ** max(halvings, small)))
     return Reduced(grey, 2**halvings, thumbnail, 2**small)
@@ -166,7 +167,3 @@ def _without_spikes(plane: Planes) -> Planes:
     plane[1:-1] = median_of_three(plane[:-2], plane[1:-1], plane[2:])
     plane[:, 1:-1] = median_of_three(plane[:, :-2], plane[:, 1:-1], plane[:, 2:])
     return plane
-
-
-def _shrunk(box: Box, halvings: int) -> Box:
-    return tuple(slice(axis.start >> halvings, -(-axis.stop >> halvings)) for axis in box)

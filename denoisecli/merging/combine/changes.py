@@ -3,10 +3,13 @@
 import numpy as np
 
 from denoisecli.image.scene import Planes
-from denoisecli.merging.combine.scatter import Sample, Scatter, pool_squares
+from denoisecli.kernels.merge import pool
+from denoisecli.merging.combine.sample import Sample
+from denoisecli.merging.combine.scatter import Scatter
 from denoisecli.merging.planes import enlarge, ramp, shrink, smooth
+from denoisecli.runtime.simd import active_instruction_set
 
-MARGIN = 32
+MARGIN = 16
 """How far the tests look, to any effect. A multiple of the side of their coarsest squares."""
 LONE = ((4.2, 5.2), *[(3.6, 4.6)] * 3)
 """For each scale, in standard deviations: one sample is no change below the first, and surely one
@@ -18,8 +21,6 @@ ORDINARY = 2.5
 """Times the lower of those limits. A square counts for no more, so that a speck stays small."""
 GROWTH, GROWTH_WIDTH = 8.0, 0.6
 """A thing is wider than the part that stands out. Its blurred mask is multiplied by so much."""
-WHOLLY = 0.85
-"""A lone square of that mask has at least this height at each of its pixels."""
 NEAR, NEAR_WIDTH = (0.05, 0.14), 1.5
 """The share of its surroundings that must have changed for a place to be near a change, and their
 width in squares of the last scale but one."""
@@ -28,11 +29,17 @@ FAINT = (0.0, 0.12)
 
 
 def find_changes(sample: Sample, scatter: Scatter) -> Planes:
-    """From 0 to 1 at each pixel. All samples must be finite."""
-    difference = scatter.kind.difference(sample.planes, sample.reference)
-    found, doubts, hidden = [], [], np.zeros_like(difference[0, ::2, ::2])
+    """From 0 to 1 for each square of 2x2 pixels, and 1 where the frame has no samples."""
+    difference, doubts = sample.difference, []
+    found: list[Planes] = []
+    hidden = missing = np.zeros_like(sample.guide.brightness[0])
     for scale, variance, lone in zip(scatter.scales, scatter.variances(sample), LONE, strict=True):
-        means, peaks = pool_squares(difference) / variance
+        pooled = pool(difference, active_instruction_set())
+        if not found and np.isnan(pooled[0].min()):
+            missing = np.isnan(pooled[0].sum(0)).astype(np.float32)
+            np.nan_to_num(pooled, copy=False)
+        pooled[1:] /= variance
+        difference, means, peaks = pooled
         low, high = ((1 + limit * scale.unevenness) ** 3 for limit in AROUND)
         around = smooth(np.minimum(means, ORDINARY * low), AROUND_WIDTH)
         doubts.append((around - 1 + smooth(hidden, AROUND_WIDTH)) / (low - 1))
@@ -43,15 +50,14 @@ def find_changes(sample: Sample, scatter: Scatter) -> Planes:
         changed = np.minimum(smooth(changed * changed, GROWTH_WIDTH) * GROWTH, 1)
         found.append(changed)
         # What is found at one scale is hidden from the next, where it would spread.
-        difference = shrink(difference) * (1 - changed)
+        difference *= 1 - changed
         hidden = shrink(np.maximum(hidden, changed))
     changed = found.pop()
     for finer in reversed(found):
         changed = np.maximum(finer, enlarge(changed, finer.shape))
-    if not scatter.kind.stars:
+    if sample.guide.stars is None:
         changed = np.maximum(changed, _faint_parts(changed, doubts[:-1]))
-    # Interpolation must not let even a little of a cosmic ray through.
-    return ramp(enlarge(changed, sample.planes.shape), 0, WHOLLY)
+    return np.asarray(np.maximum(changed, missing))
 
 
 def _faint_parts(changed: Planes, doubts: list[Planes]) -> Planes:

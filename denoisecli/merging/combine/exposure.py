@@ -35,7 +35,8 @@ class Exposure(NamedTuple):
         for plane, gain, level in zip(planes, self.gains, self.levels, strict=True):
             if gain != 1:
                 plane *= np.float32(gain)
-            plane += _plane(level, rows, columns)
+            plane += (level[0] + level[1] * rows).astype(np.float32)[:, None]
+            plane += (level[2] * columns).astype(np.float32)
         return planes
 
 

@@ -10,16 +10,17 @@ from numpy.typing import NDArray
 
 from denoisecli.image.scene import Planes
 from denoisecli.merging.combine.changes import find_changes
-from denoisecli.merging.combine.scatter import Sample, Scatter
+from denoisecli.merging.combine.sample import Sample
+from denoisecli.merging.combine.scatter import Scatter
 from denoisecli.merging.planes import TINY, dilate, enlarge, smooth, smooth_widely, spread
 
 WITNESSES, WITNESSES_AMONG_STARS = 3, 5
 """So many other frames say what the base should show. Their median survives flaws in a minority."""
 WIDEST = 0.42
-"""The share of its surroundings that a flaw of a photograph may fill, as a line of 6 pixels does."""
+"""The share of its surroundings that a flaw may fill in a photograph, as a 6-pixel line does."""
 OWN_SHARE, LONE = 0.5, 3
-"""Of its excess, a flaw stands this share above the lowest of its surroundings in the base. A dead pixel's excess is so
-many times that around it."""
+"""Of its excess, a flaw stands this share above the lowest of its surroundings in the base. A
+dead pixel's excess is so many times that around it."""
 SURE = 5
 """In standard deviations of the noise."""
 REACH = 20
@@ -32,7 +33,7 @@ STANDS_OUT = 3
 there. Less may be detail that only the base has caught sharply."""
 
 
-def consensus(base: Planes, witnesses: list[Planes]) -> Planes:
+def find_consensus(base: Planes, witnesses: list[Planes]) -> Planes:
     """The median of the frames that reach each pixel. The base breaks a tie, and fills a gap."""
     ordered: list[Planes] = []
     for planes in witnesses:
@@ -47,12 +48,14 @@ def consensus(base: Planes, witnesses: list[Planes]) -> Planes:
     return agreed
 
 
-def find_flaws(sample: Sample, witnesses: list[Planes], scatter: Scatter) -> Planes:
-    """From 0 to 1 at each pixel, given the base's planes with the consensus as their reference."""
-    changed = find_changes(sample, scatter)
-    if not changed.any():
-        return changed
-    own, agreed = sample.planes.mean(0), sample.reference.mean(0)
+def find_flaws(
+    base: Planes, consensus: Planes, witnesses: list[Planes], sample: Sample, scatter: Scatter
+) -> Planes:
+    """From 0 to 1 for each square of 2x2. The sample is of the base less the consensus."""
+    found = find_changes(sample, scatter)
+    if not found.any():
+        return found
+    own, agreed, changed = base.mean(0), consensus.mean(0), enlarge(found, base.shape)
     excess = smooth(own - agreed, 0.7) * changed
     size = np.abs(excess)
     # A flaw is in the base's own picture, and adds light unless it is a dead pixel.
@@ -62,11 +65,11 @@ def find_flaws(sample: Sample, witnesses: list[Planes], scatter: Scatter) -> Pla
     # Where the base is clearly the darker, the flaw is in the witnesses.
     noise = enlarge(np.sqrt(next(scatter.variances(sample)).mean(0)), own.shape)
     seeds, spared = bright | dead, dilate((agreed - own > SURE * noise) & ~dilate(dead, 2), 4)
-    if not scatter.kind.stars:
+    if sample.guide.stars is None:
         seeds &= _stands_alone(size, agreed, witnesses)
         filled = smooth_widely(np.minimum(2 * size / (dilate(size, 6) + TINY), 1), 2)
         spared |= dilate(filled > WIDEST, REACH)
-    return np.asarray(changed * (dilate(seeds, 8) & ~spared))
+    return np.asarray(found * (dilate(seeds, 8) & ~spared)[::2, ::2])
 
 
 def _stands_alone(size: Planes, agreed: Planes, witnesses: list[Planes]) -> NDArray[np.bool_]:

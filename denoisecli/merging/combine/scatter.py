@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoisecli.image.colour import OPPONENT, mix, opponent_basis
-from denoisecli.image.scene import Box, Planes
+from denoisecli.image.scene import Planes
+from denoisecli.kernels.merge import pool
+from denoisecli.merging.combine.sample import Sample
 from denoisecli.merging.motion import Floats
-from denoisecli.merging.planes import TINY, cells, dilate, robust_fit, shrink, smooth, smooth_widely
+from denoisecli.merging.planes import TINY, cells, robust_fit, shrink
 from denoisecli.noise.models.curve import Table, tabulate
+from denoisecli.runtime.simd import active_instruction_set
 
 SCALES = 4
 """Differences are judged by the pixel, and in means of 2x2, 4x4 and 8x8."""
@@ -35,34 +37,6 @@ BRIGHT_STAR = 5
 """In standard deviations of the sky. Such a star shows how much stars differ between frames."""
 
 
-class Sample(NamedTuple):
-    """A box of the base, and what another frame shows there."""
-
-    box: Box
-    planes: Planes
-    reference: Planes
-
-
-class Kind(NamedTuple):
-    """What the base is a picture of."""
-
-    colour: bool
-    """Its channels show one scene in different colours."""
-    stars: bool
-
-    def brightness(self, planes: Planes) -> Planes:
-        """At half the size: what the noise depends on. One plane stands for all the colours."""
-        halved = shrink(planes)
-        return smooth(halved.mean(0, keepdims=True) if self.colour else halved, 0.5)
-
-    def difference(self, planes: Planes, reference: Planes) -> Planes:
-        """With brightness and colour apart, since their noise is not alike."""
-        difference = planes - reference
-        if self.colour:
-            mix(difference, OPPONENT if len(planes) == 3 else opponent_basis(np.ones(4)))
-        return difference
-
-
 class Scale(NamedTuple):
     """The differences at one scale. Each array has the shape (plane, 1, 1)."""
 
@@ -78,17 +52,21 @@ class Scale(NamedTuple):
 
 
 class Scatter(NamedTuple):
-    kind: Kind
     by_brightness: list[Table]
     """For each plane, the variance of a pixel's difference."""
     by_position: Floats
     """The logarithm of a factor on that: a constant, and parts in row, column and their squares."""
     scales: tuple[Scale, ...] = ()
 
+    def widened(self, factor: float) -> "Scatter":
+        """For a difference with this many times the variance."""
+        scales = (x._replace(variance=x.variance * np.float32(factor)) for x in self.scales)
+        return self._replace(scales=tuple(scales))
+
     def pixel_variance(self, sample: Sample) -> Planes:
         """For each square of 2x2 pixels."""
-        brightness = self.kind.brightness(sample.reference)
-        brightness = np.broadcast_to(brightness, (len(sample.reference), *brightness.shape[1:]))
+        brightness = sample.guide.brightness
+        brightness = np.broadcast_to(brightness, (len(self.by_brightness), *brightness.shape[1:]))
         variance = np.array([*map(Table.of, self.by_brightness, brightness)])
         constant, down, across, curve = self.by_position
         y, x = (np.arange(axis.start, axis.stop, 2) / POSITION_UNIT for axis in sample.box)
@@ -99,7 +77,7 @@ class Scatter(NamedTuple):
     def variances(self, sample: Sample) -> Iterator[Planes]:
         """At each scale, for each square of 2x2 of its samples."""
         pixel = self.pixel_variance(sample)
-        heights = star_heights(sample.reference) if self.kind.stars else None
+        heights = sample.guide.stars
         for scale in self.scales:
             variance, pixel = pixel * scale.variance, shrink(pixel)
             if heights is not None:
@@ -108,39 +86,25 @@ class Scatter(NamedTuple):
             yield variance
 
 
-def pool_squares(difference: Planes) -> Planes:
-    """The mean and the largest square in each 2x2, which is quicker to judge than each sample."""
-    squares = np.square(_even(difference))
-    peaks = np.maximum(squares[:, ::2], squares[:, 1::2])
-    return np.array([shrink(squares), np.maximum(peaks[..., ::2], peaks[..., 1::2])])
-
-
-def star_heights(planes: Planes) -> Planes:
-    """At half the size: how far the brightest star close by stands above the sky."""
-    grey = smooth(shrink(planes).mean(0), 0.5)
-    return smooth(dilate(np.maximum(grey - smooth_widely(grey, 1), 0), 1), 1.0)
-
-
-def measure_scatter(samples: list[Sample], kind: Kind, step: float) -> Scatter | None:
+def measure_scatter(samples: list[Sample], step: float) -> Scatter | None:
     """None if the frame covers none of the samples. `step` lies between the values of a pixel."""
-    differences = [kind.difference(sample.planes, sample.reference) for sample in samples]
-    if not (scatter := _of_pixels(samples, differences, kind, step**2 / 6 + 1e-12)):
+    differences = [sample.difference for sample in samples]
+    if not (scatter := _of_pixels(samples, step**2 / 6 + 1e-12)):
         return None
     expected = [scatter.pixel_variance(sample) for sample in samples]
-    heights = [star_heights(sample.reference) for sample in samples if kind.stars]
+    heights = [sample.guide.stars for sample in samples if sample.guide.stars is not None]
     sky = float(np.median([variance[0, 0, 0] for variance in expected]))
     scales: list[Scale] = []
     for halvings in range(SCALES):
-        squares = [pool_squares(difference) for difference in differences]
+        pooled = [pool(difference, active_instruction_set()) for difference in differences]
+        differences, squares = [x[0] for x in pooled], [x[1:] for x in pooled]
         scale = _at_scale([*map(np.divide, squares, expected)], halvings, scales)
-        if kind.stars:
+        if heights:
             side, noise = max(CELL // 2 >> halvings, 1), sky * float(scale.variance[0, 0, 0])
             peaks, tops = _gather(squares, side).max((0, 1, 3)), _gather(heights, side).max(-1)
             scale = scale._replace(twinkling=_twinkling(peaks, tops, sky, noise))
         scales.append(scale)
-        differences, expected, heights = (
-            [*map(shrink, x)] for x in (differences, expected, heights)
-        )
+        expected, heights = [*map(shrink, expected)], [*map(shrink, heights)]
     return scatter._replace(scales=tuple(scales))
 
 
@@ -154,30 +118,21 @@ def fine_variance(boxes: list[Planes]) -> float:
     return float(np.quantile(powers, 0.4)) if powers.size else TINY
 
 
-def _even(planes: Planes) -> Planes:
-    """With a last row or column repeated, as halving does to an odd one."""
-    odd = [length % 2 for length in planes.shape[1:]]
-    return np.pad(planes, [(0, extra) for extra in (0, *odd)], "edge") if any(odd) else planes
-
-
 def _gather(boxes: list[Planes], side: int) -> Planes:
     return np.concatenate([cells(planes, side) for planes in boxes], axis=-2)
 
 
-def _of_pixels(
-    samples: list[Sample], differences: list[Planes], kind: Kind, least: float
-) -> Scatter | None:
+def _of_pixels(samples: list[Sample], least: float) -> Scatter | None:
     """How the variance of a pixel goes with brightness and position."""
-    values = _gather([_even(x) for x in differences], CELL)
-    variances = values.var(-1) + least
-    shifts = (values.mean(-1) ** 2 / variances).max(0)
+    pooled = [pool(sample.difference, active_instruction_set()) for sample in samples]
+    means, squares, _ = _gather(pooled, CELL // 2).mean(-1)
+    variances = np.maximum(squares - means**2, 0) + least
+    shifts = (means**2 / variances).max(0)
     if np.isnan(shifts).all():
         return None
     still = shifts <= CHANGED * np.nanmedian(shifts)
     variances = variances[:, still]
-    brightness = _gather([kind.brightness(sample.reference) for sample in samples], CELL // 2).mean(
-        -1
-    )
+    brightness = _gather([sample.guide.brightness for sample in samples], CELL // 2).mean(-1)
     brightness = np.broadcast_to(brightness[:, still], variances.shape)
     tables, by_position = [*map(_by_brightness, brightness, variances)], np.zeros(4)
     if still.sum() >= BINS * FEWEST_CELLS:
@@ -185,7 +140,7 @@ def _of_pixels(
         y, x = _gather(places, CELL // 2).mean(-1)[:, still] / POSITION_UNIT
         left = np.log(variances / [*map(Table.of, tables, brightness)]).mean(0)
         by_position = robust_fit(left, np.array([np.ones(len(y)), y, x, y * y + x * x]))
-    return Scatter(kind, tables, by_position)
+    return Scatter(tables, by_position)
 
 
 def _by_brightness(brightness: Planes, variances: Planes) -> Table:
@@ -201,7 +156,7 @@ def _by_brightness(brightness: Planes, variances: Planes) -> Table:
 
 
 def _at_scale(squares: list[Planes], halvings: int, finer: list[Scale]) -> Scale:
-    """From `pool_squares` over the variance of a pixel.
+    """From the mean and the largest squares of each 2x2, over the variance of a pixel.
 
     A cell's mean allows for any shape of noise, and the median of the cells for what has changed.
     """
