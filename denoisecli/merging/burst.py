@@ -19,7 +19,7 @@ from denoisecli.merging.frame import open_frame
 from denoisecli.merging.total import Share, Total
 from denoisecli.runtime.workers import Workers
 
-JUDGED_SIDE = 1400
+JUDGED_SIDE = 1200
 """Sharpness is judged in a square of this side, in the middle of each frame."""
 TRIES = 3
 """A base that so many frames in a row will not align with is itself the odd one."""

@@ -72,14 +72,13 @@ def merge_burst(
 ) -> tuple[FileResult, int, list[Share | None]]:
     """The file, the number of its base, and the share that each frame had in it."""
     try:
-        # What cannot be written is refused here, before the work.
-        model = OpenFile(burst.file(base or 0), recipe)
-        first = _main_parts(model.document)[0]
+        model = OpenFile(burst.file(base or 0), recipe)  # It refuses what cannot be written.
+        first = model.document.pages[_main_parts(model.document)[0].pages[0]]
+        as_float = model.conversion.gains_precision(first)
+        del model, first
+        expected = _description(_as_input(burst.document(base or 0)).picture)
     except (ImageError, OSError) as error:
         raise FrameError(base or 0, error) from error
-    as_float = model.conversion.gains_precision(model.document.pages[first.pages[0]])
-    expected = _description(_as_input(burst.document(base or 0)).picture)
-    del model
 
     def read(index: int) -> Input:
         try:

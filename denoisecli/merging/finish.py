@@ -1,8 +1,4 @@
-"""Denoising a merge, whose pixels have had different numbers of frames.
-
-Where few frames agreed, the picture's contrast is lowered until its noise is that of the rest.
-What the filter then removes there is raised again by as much.
-"""
+"""From frames to the finished picture: prepare each, merge them, and denoise what is left."""
 
 import math
 from collections.abc import Callable
@@ -11,13 +7,13 @@ import numpy as np
 
 from denoisecli.image.picture import Picture
 from denoisecli.image.rounding import dither
-from denoisecli.image.scene import Box, Pixels, Planes
+from denoisecli.image.scene import Box, Pixels
 from denoisecli.image.tiles import bounded_boxes
 from denoisecli.image.view import clipped, type_range
 from denoisecli.merging.burst import Merged, merge_frames
 from denoisecli.merging.clipping import undo_clipping
+from denoisecli.merging.evening import Evening
 from denoisecli.merging.frame import has_sites
-from denoisecli.merging.planes import TINY, enlarge, smooth, smooth_widely
 from denoisecli.merging.total import Share
 from denoisecli.pipeline.finish.outcome import Outcome
 from denoisecli.pipeline.prepare.mosaic import find_mosaic
@@ -26,10 +22,6 @@ from denoisecli.pipeline.task import Task
 from denoisecli.sources.array import denoise_arrays
 from denoisecli.sources.maps import FRAMES
 
-GROUND_HALVINGS = 4
-"""Contrast is lowered about a blur so wide that next to no noise is left in it."""
-CONTRAST_WIDTH = 2.0
-"""In squares of 2x2. A sharper change of contrast would put edges of its own into the picture."""
 HIDDEN_NOISE = 0.25
 """Interpolation weakens the finest noise, from which the level is measured. The level is raised by
 this power of what was lost there: half way to that of the coarser noise."""
@@ -58,7 +50,8 @@ def merge_pictures(
 
     merged = merge_frames(lambda at: prepared(at).picture, count, task.workers, base, advance)
     frame = prepared(merged.base)
-    pixels, outcome = merged.pixels, _denoise(merged, frame, task)
+    outcome = _denoise(merged, frame, task)
+    pixels = outcome.pixels
     if (limits := _limits(frame.picture)) and task.request.strength and not task.request.is_plain:
         undo_clipping(pixels, frame.picture.pixels, limits, min(task.request.strength, 1))
     pixels = frame.arranged.restore(_as_stored(pixels, frame.picture, as_float))
@@ -68,44 +61,27 @@ def merge_pictures(
 
 
 def _denoise(merged: Merged, base: Prepared, task: Task) -> Outcome:
-    """In place. The outcome has the record and the maps, but no pixels."""
-    pixels, typical = merged.pixels, float(np.median(merged.variance[::4, ::4]))
-    contrast = np.sqrt(typical / np.maximum(smooth(merged.variance, CONTRAST_WIDTH), typical))
-    contrast = enlarge(contrast, merged.frames.shape)
-    evened = np.empty_like(pixels)
-    for channel in range(pixels.shape[-1]):
-        evened[..., channel] = _with_contrast(pixels[..., channel], contrast, base.picture)
+    """The merge's pixels are overwritten. A mosaic's sites stay apart in the outcome."""
     request = task.request._replace(hot_pixels=False, stripes=None)
+    evening = Evening(base.picture._replace(pixels=merged.pixels), merged.variance)
     frames = float(np.median(merged.frames[::4, ::4]))
     if request.sigma:
         request = request._replace(sigma=request.sigma / math.sqrt(frames))
     elif request.strength >= 1:
-        hidden = max(1 / (typical * frames), 1) ** HIDDEN_NOISE
+        hidden = max(1 / (evening.typical * frames), 1) ** HIDDEN_NOISE
         request = request._replace(strength=request.strength * hidden)
+    if filters := request.strength and request.sigma != 0:
+        evening.lower(merged.pixels)
     picture = base.input.picture._replace(
-        pixels=base.arranged.restore(evened), limits=_limits(base.picture), noise_line=None
+        pixels=base.arranged.restore(merged.pixels), limits=_limits(base.picture), noise_line=None
     )
     given = Input(picture, mosaic=base.picture.mosaic)
-    (outcome,) = denoise_arrays([given], task._replace(request=request))
-    result = picture._replace(pixels=outcome.pixels, raw=base.picture.mosaic)
-    sites = find_mosaic(result) if result.raw else None
-    denoised = (sites.picture if sites else result).pixels
-    for box in bounded_boxes(contrast.shape):
-        with np.errstate(invalid="ignore"):
-            removed = np.nan_to_num(evened[box] - denoised[box])
-        pixels[box] -= removed / contrast[box][..., None]
-    noise = outcome.record.noise | base.defects
-    return Outcome(np.empty(0), outcome.record._replace(noise=noise), outcome.maps)
-
-
-def _with_contrast(plane: Pixels, contrast: Planes, base: Picture) -> Pixels:
-    known = np.isfinite(plane) if base.visible is None else np.isfinite(plane) & base.visible
-    if known.all():
-        return np.asarray(plane + (smooth_widely(plane, GROUND_HALVINGS) - plane) * (1 - contrast))
-    values = np.where(known, plane, 0)
-    ground = smooth_widely(values, GROUND_HALVINGS)
-    ground = ground / (smooth_widely(known.astype(np.float32), GROUND_HALVINGS) + TINY)
-    return np.asarray(plane + (ground - values) * (1 - contrast) * known)
+    ((pixels, record, maps),) = denoise_arrays([given], task._replace(request=request))
+    if base.picture.mosaic and (sites := find_mosaic(picture._replace(pixels=pixels, raw=True))):
+        pixels = sites.picture.pixels
+    if filters:
+        evening.restore(pixels)
+    return Outcome(pixels, record._replace(noise=record.noise | base.defects), maps)
 
 
 def _limits(picture: Picture) -> tuple[float, float] | None:
@@ -121,10 +97,12 @@ def _as_stored(pixels: Pixels, base: Picture, as_float: bool) -> Pixels:
         return pixels.astype(dtype, copy=False)
     if as_float:
         return clipped(pixels, base)
-    is_faint = np.quantile(pixels[::4, ::4], 0.9) - base.pixels[::4, ::4].min() < FEW_STEPS
+    is_faint = np.quantile(pixels[::7, ::7], 0.9) - base.pixels[::7, ::7].min() < FEW_STEPS
 
     def rounded(box: Box) -> Pixels:
-        return clipped(np.rint(pixels[box] + is_faint * dither(box)[..., None]), base)
+        return clipped(
+            np.rint(pixels[box] + dither(box)[..., None] if is_faint else pixels[box]), base
+        )
 
     stored = np.empty(pixels.shape, dtype)
     for box in bounded_boxes(base.shape):

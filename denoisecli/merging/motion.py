@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from denoisecli.image.scene import Box, Planes, box_shape
 from denoisecli.kernels.warp import STEP, resample
+from denoisecli.merging.planes import interpolated
 from denoisecli.runtime.simd import active_instruction_set
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -26,24 +27,14 @@ class Flow(NamedTuple):
     """The side of a cell, in pixels."""
 
     def at(self, rows: Floats, columns: Floats) -> Planes:
-        """(2, rows, columns), interpolated linearly between the middles of the cells."""
-        shifts = self.shifts
-        for axis, places in ((1, rows), (2, columns)):
-            position = np.clip(places / self.cell - 0.5, 0, shifts.shape[axis] - 1)
-            before = position.astype(np.intp)
-            fraction = (position - before).astype(np.float32).reshape(-1, *[1] * (2 - axis))
-            lower, upper = (shifts.take(before + step, axis, mode="clip") for step in (0, 1))
-            shifts = lower + fraction * (upper - lower)
-        return shifts
+        return interpolated(self.shifts, self.cell, rows, columns)
 
-    def strain(self, box: Box) -> Planes:
-        """How much the flow stretches or shears the frame in each 2x2 of a box: 0.1 is 10%."""
+    def strain(self) -> Planes:
+        """How much the flow stretches or shears the frame in each cell: 0.1 is 10%."""
         padded = np.pad(self.shifts, [(0, 0), (1, 1), (1, 1)], "edge")
-        slopes = np.abs(np.gradient(padded, self.cell, axis=(1, 2))).max((0, 1))[None, 1:-1, 1:-1]
-        rows, columns = (
-            np.arange(axis.start, axis.stop, 2, dtype=np.float64) + 1.0 for axis in box
+        return np.asarray(
+            np.abs(np.gradient(padded, self.cell, axis=(1, 2))).max((0, 1))[1:-1, 1:-1]
         )
-        return np.asarray(Flow(slopes, self.cell).at(rows, columns)[0])
 
 
 class Motion(NamedTuple):

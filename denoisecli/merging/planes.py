@@ -44,6 +44,17 @@ def repeated(values: Planes, shape: tuple[int, ...]) -> Planes:
     return values.repeat(2, -2).repeat(2, -1)[..., : shape[-2], : shape[-1]]
 
 
+def interpolated(values: Planes, cell: int, rows: NDArray[Any], columns: NDArray[Any]) -> Planes:
+    """At a grid of points, linearly between the middles of cells that have this side."""
+    for axis, places in ((-1, columns), (-2, rows)):
+        position = np.clip(places / cell - 0.5, 0, values.shape[axis] - 1)
+        before = position.astype(np.intp)
+        fraction = (position - before).astype(np.float32).reshape(-1, *[1] * (-1 - axis))
+        lower, upper = (values.take(before + step, axis, mode="clip") for step in (0, 1))
+        values = lower + fraction * (upper - lower)
+    return values
+
+
 def shrunk(box: Box, halvings: int = 1) -> Box:
     return tuple(slice(axis.start >> halvings, -(-axis.stop >> halvings)) for axis in box)
 

@@ -18,11 +18,11 @@ from denoisecli.merging.combine.sample import Guide, Sample
 from denoisecli.merging.combine.scatter import Scatter, fine_variance, measure_scatter
 from denoisecli.merging.combine.softness import measure_softness, sharp_share
 from denoisecli.merging.frame import Frame
-from denoisecli.merging.planes import ramp, repeated, shrunk
+from denoisecli.merging.planes import interpolated, ramp, repeated, shrunk
 from denoisecli.runtime.simd import active_instruction_set
 from denoisecli.runtime.workers import Workers
 
-TILE = 512
+TILE = 384
 FIRST_LOOK = 2.4
 """In variances: one witness is noisier than the median of several, and must not raise alarms."""
 LEAST_WEIGHT = 1e-4
@@ -82,13 +82,16 @@ class Total:
             return None
         # Weights that varied across a star would change its light.
         softness = 0 if base.kind.stars else measure_softness(samples, scatter)
+        if flow := placed.motion.flow:
+            strained = ramp(flow.strain(), *STRAIN)
 
         def add_tile(index: int) -> float:
             box, outer = self._tiles[index], self._with_margin(self._tiles[index])
             sample = self._sample(outer, placed.read(outer), self._tile_guides[index])
             kept, inner = 1 - find_changes(sample, scatter), within(box, outer)
-            if placed.motion.flow:
-                kept *= 1 - ramp(placed.motion.flow.strain(outer), *STRAIN)
+            if flow and strained.any():
+                middles = (np.arange(axis.start, axis.stop, 2) + 1.0 for axis in outer)
+                kept *= 1 - interpolated(strained, flow.cell, *middles)
             if softness:
                 kept *= sharp_share(sample, scatter, softness)
             kept = kept[shrunk(inner)]
@@ -105,23 +108,25 @@ class Total:
 
     def mean(self) -> tuple[Pixels, Planes, Planes]:
         """The first three fields of `Merged`. Nothing can be added afterwards."""
-        view, changes = self._base.frame.view, self._reference
+        view, reference = self._base.frame.view, self._reference
         frames = repeated(self._weights, self._shape)
 
-        def find_change(box: Box) -> None:
-            mean = self._base.kind.as_channels(self._sums[:, *box] / frames[box])
-            changes[:, *box] += mean - view.read_with_holes(box)
+        # The result takes the reference's place, unless it needs more digits.
+        planes = (
+            reference
+            if view.unit.dtype == np.float32
+            else np.empty(reference.shape, view.unit.dtype)
+        )
 
-        def add_change(box: Box) -> None:
-            for channel, change in enumerate(changes[:, *box] * view.unit[0]):
-                plane = pixels[box][..., channel]
-                np.add(plane, change, out=plane, where=change == change)
+        def finish_tile(box: Box) -> None:
+            change = self._base.kind.as_channels(self._sums[:, *box] / frames[box])
+            change += reference[:, *box] - view.read_with_holes(box)
+            # Adding a change keeps the digits that float32 cannot hold, and any missing data.
+            np.copyto(change, 0, where=np.isnan(change))
+            planes[:, *box] = np.moveaxis(view.picture.pixels[box], -1, 0) + change * view.unit[0]
 
-        self._workers.map(find_change, self._tiles)
-        del self._sums
-        # Adding a change keeps the digits that float32 cannot hold, and what marks missing data.
-        pixels = view.picture.pixels.astype(view.unit.dtype)
-        self._workers.map(add_change, self._tiles)
+        self._workers.map(finish_tile, self._tiles)
+        pixels = np.moveaxis(planes, 0, -1)
         self._variances /= np.square(self._weights)
         return pixels, self._variances, frames
 
