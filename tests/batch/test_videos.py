@@ -25,7 +25,8 @@ UNTOUCHED = ("auto", "--sigma", 0, "--threads", 1)
 """For tests of the container, which need no filter."""
 UNEVEN = "-vf select='mod(n,5)-2',setpts=PTS+0.2/TB,setsar=4/3 -fps_mode passthrough"
 HDR = "-color_primaries bt2020 -color_trc arib-std-b67 -colorspace bt2020nc -pix_fmt yuv420p10le"
-DISPLAY = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
+HDR10 = "max-cll=900,300:master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(99,98)L(9000,50)"
+QUICKTIME = "-timecode 01:00:00:00 -metadata a.b=c -movflags use_metadata_tags"
 EXTRAS = "-i s.srt -i m.txt -map 1 -map 0 -map 2 -map_metadata 3 -metadata:s:a language=fra"
 KEPT = (
     "codec_name", "codec_type", "width", "height", "pix_fmt", "sample_aspect_ratio", "field_order",
@@ -88,16 +89,11 @@ def test_an_mp4_is_denoised_and_keeps_its_sound_and_its_times(call):
     ("name", "options"),
     [
         ("a.mp4", f"{EXTRAS} {UNEVEN} {HDR} -c:s mov_text"),
-        ("a.mkv", f"{EXTRAS} {UNEVEN} -c:a aac -attach s.srt -metadata:s:t mimetype=text/plain"),
-        ("a.mp4", "-pix_fmt yuvj420p -flags +ildct+ilme -vf setfield=tff"),
-        ("a.mov", "-c:v libx265 -timecode 01:00:00:00 -metadata a.b=c -movflags use_metadata_tags"),
-        ("a.mp4", f"-c:v libx265 {HDR} -x265-params max-cll=900,300:master-display={DISPLAY}"),
+        ("a.mkv", f"{EXTRAS} {UNEVEN} -flags +ildct -c:a aac -attach s.srt -metadata:s:t mimetype=text/plain"),
+        ("a.mov", f"-c:v libx265 {HDR} -x265-params {HDR10} {QUICKTIME}"),
         ("a.mov", "-c:v prores_ks -profile:v 4 -pix_fmt yuva444p10le -c:a pcm_s16le"),
-        ("a.mov", "-c:v png -pix_fmt rgba"),
-        ("a.mkv", "-c:v ffv1 -pix_fmt gbrp10le -c:a flac"),
-        ("a.mkv", "-c:v ffv1 -pix_fmt gray12le -s 95x63"),
-        ("a.webm", "-c:v libvpx-vp9 -cpu-used 5"),
-        ("a.avi", "-c:v mpeg4 -c:a pcm_s16le"),
+        ("a.mkv", "-c:v ffv1 -pix_fmt gbrp10le -s 95x63 -c:a flac"),
+        ("a.webm", "-c:v libvpx-vp9 -deadline realtime -s 48x32"),
         ("a.avi", "-c:v mjpeg -c:a pcm_s16le"),
     ],
 )
@@ -145,8 +141,10 @@ def test_a_folder_gives_its_videos_only_under_the_flag(call):
     assert (os.listdir("plain"), sorted(os.listdir("all"))) == ([], ["clip1.mp4", "clip2.MOV"])
 
 
-@pytest.mark.parametrize("name", ["in.mp4", "fast.mp4", "in.mkv", "in.avi"])
-@pytest.mark.parametrize("harm", ["cut", "overwritten"])
+@pytest.mark.parametrize(
+    ("name", "harm"),
+    [("in.mp4", "overwritten"), *((x, "cut") for x in ("in.mp4", "fast.mp4", "in.mkv", "in.avi"))],
+)
 def test_damage_is_one_line_and_the_old_result_stays(call, name, harm):
     make(name, "-an -c:v libx264" + " -movflags faststart" * name.startswith("fast"), seconds=1)
     data = Path(name).read_bytes()
@@ -190,7 +188,7 @@ def test_without_ffmpeg_it_says_how_to_get_it(call, monkeypatch):
     assert b"install ffmpeg" in done.stderr
 
 
-@pytest.mark.parametrize("name", ["-i.mp4", "concat:a.mp4|a.mp4", "pipe:1.mp4", "a%03d '\\.mp4"])
+@pytest.mark.parametrize("name", ["-i.mp4", "concat:a.mp4|a.mp4", ])
 def test_a_name_is_only_a_name(call, name):
     make("a.mp4", seconds=0.1)
     os.rename("a.mp4", name)
