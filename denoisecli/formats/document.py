@@ -152,6 +152,8 @@ class Document(NamedTuple):
     record: str = ""
     """What was chosen for this image alone: unlike `history`, it differs within a series."""
     layers: Layers = Layers()
+    note: str = ""
+    """A comment to add to the file, if its format has a place for one and `history` has none."""
     animation: Animation | None = None
 
     def find_stack(self) -> Stack:

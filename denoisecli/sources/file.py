@@ -48,9 +48,11 @@ class OpenFile:
 
     def encode(self, pages: list[Page]) -> tuple[bytes, list[str]]:
         """With these in place of its own pages. Also returns any warnings."""
-        if self._data is not None and self._may_copy(pages):
+        if self._data is not None and self._may_copy(pages) and not self._recipe.note:
             return bytes(self._data), []
-        changed = self.document._replace(pages=pages, history=self._recipe.as_history())
+        history, note = self._recipe.as_history(), self._recipe.note
+        note = "" if self._recipe.encoding.strip else note
+        changed = self.document._replace(pages=pages, history=history, note=note)
         converted = self.conversion.apply(changed)
         encoded, warnings = codec.encode(converted, self._recipe.encoding)
         return encoded, [*converted.warnings, *warnings]

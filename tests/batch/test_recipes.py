@@ -92,9 +92,12 @@ def test_netpbm(shell):
 def test_ffmpeg(shell, codec):
     recipe = pipeline("ffmpeg").replace("yuv4mpegpipe", codec)
     frames = b"".join(encoded(noisy(64, seed, sigma=20), "ppm") for seed in range(5))
-    make = "ffmpeg -v error -f image2pipe -c:v pgm -i - -pix_fmt yuv420p -crf 1 in.mp4"
+    sources = "-f image2pipe -c:v pgm -i - -f lavfi -i sine=d=0.2"
+    make = f"ffmpeg -v error {sources} -pix_fmt yuv420p -crf 1 in.mp4"
     assert_silent_success(shell(make, frames))
     assert_silent_success(shell(recipe))
     raw = shell("ffmpeg -v error -i out.mp4 -f rawvideo -pix_fmt gray -").stdout
     errors = np.frombuffer(raw, np.uint8).reshape(5, 64, 64) - photograph(64, 64)
     assert errors.std(axis=(1, 2)).max() < 12
+    old, new = (shell(f"ffmpeg -i {x}.mp4 -vn -c copy -f adts -").stdout for x in ("in", "out"))
+    assert old == new != b""

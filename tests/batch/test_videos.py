@@ -28,6 +28,7 @@ HDR = "-color_primaries bt2020 -color_trc arib-std-b67 -colorspace bt2020nc -pix
 HDR10 = "max-cll=900,300:master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(99,98)L(9000,50)"
 QUICKTIME = "-timecode 01:00:00:00 -metadata a.b=c -movflags use_metadata_tags"
 EXTRAS = "-i s.srt -i m.txt -map 1 -map 0 -map 2 -map_metadata 3 -metadata:s:a language=fra"
+ATTACHMENT = "-attach s.srt -metadata:s:t mimetype=text/plain"
 KEPT = (
     "codec_name", "codec_type", "width", "height", "pix_fmt", "sample_aspect_ratio", "field_order",
     "color_primaries", "color_transfer", "color_space", "disposition", "side_data_list",
@@ -89,7 +90,7 @@ def test_an_mp4_is_denoised_and_keeps_its_sound_and_its_times(call):
     ("name", "options"),
     [
         ("a.mp4", f"{EXTRAS} {UNEVEN} {HDR} -c:s mov_text"),
-        ("a.mkv", f"{EXTRAS} {UNEVEN} -flags +ildct -c:a aac -attach s.srt -metadata:s:t mimetype=text/plain"),
+        ("a.mkv", f"{EXTRAS} {UNEVEN} -flags +ildct -c:a aac {ATTACHMENT}"),
         ("a.mov", f"-c:v libx265 {HDR} -x265-params {HDR10} {QUICKTIME}"),
         ("a.mov", "-c:v prores_ks -profile:v 4 -pix_fmt yuva444p10le -c:a pcm_s16le"),
         ("a.mkv", "-c:v ffv1 -pix_fmt gbrp10le -s 95x63 -c:a flac"),
@@ -188,7 +189,7 @@ def test_without_ffmpeg_it_says_how_to_get_it(call, monkeypatch):
     assert b"install ffmpeg" in done.stderr
 
 
-@pytest.mark.parametrize("name", ["-i.mp4", "concat:a.mp4|a.mp4", ])
+@pytest.mark.parametrize("name", ["-i.mp4", "concat:a.mp4|a.mp4"])
 def test_a_name_is_only_a_name(call, name):
     make("a.mp4", seconds=0.1)
     os.rename("a.mp4", name)

@@ -50,19 +50,8 @@ def test_what_moves_is_no_worse_than_in_one_frame():
 
 
 def test_the_plain_merge_keeps_the_light_in_more_depth(call, truth):
-    call(
-        "merge",
-        "--strength",
-        0,
-        "--depth",
-        "float",
-        "--keep-scale",
-        "--base",
-        1,
-        "-o",
-        "o.tif",
-        "burst",
-    )
+    deeper = ("--depth", "float", "--keep-scale")
+    call("merge", "--strength", 0, *deeper, "--base", 1, "-o", "o.tif", "burst")
     result = tifffile.imread("o.tif")
     assert result.mean() == pytest.approx(truth.frames[0].mean(), abs=0.2)
     assert (result - truth.clean)[8:-8, 8:-8].std() == pytest.approx(15 / 2, rel=0.1)

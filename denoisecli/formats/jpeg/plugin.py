@@ -107,13 +107,13 @@ class JpegPlugin(Plugin):
             raise ImageError("lossy JPEG cannot hold its depth; give --depth 8")
 
     def encode(self, document: Document, encoding: Encoding) -> bytes:
-        pictures = [self._write_picture(page, encoding) for page in document.pages]
+        pictures = [self._write_picture(page, encoding, document.note) for page in document.pages]
         if document.native is None or encoding.strip:
             return b"".join(pictures)
         pictures[0] = _update_picture_list(pictures, [page.native for page in document.pages])
         return b"".join([*pictures, document.native] if document.native else pictures)
 
-    def _write_picture(self, page: Page, encoding: Encoding) -> bytes:
+    def _write_picture(self, page: Page, encoding: Encoding, note: str) -> bytes:
         stored: _Stored | None = page.native
         coded = encode_pixels(
             page, stored and _model(stored, page), bool(stored and stored.is_rgb), encoding.quality
@@ -125,6 +125,8 @@ class JpegPlugin(Plugin):
             segments = self._new_segments(page, own)
         else:
             segments = _without_signature(_agree_on_colour(stored, own))
+        if note:
+            segments.append(Segment(COMMENT, note.encode()))
         rest = memoryview(coded)[own[-1].end if own else len(START) :]
         return b"".join([START, *(segment.pack() for segment in segments), rest])
 

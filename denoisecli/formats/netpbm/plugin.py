@@ -53,6 +53,8 @@ class NetpbmPlugin(Plugin):
         parts: list[Any] = []
         for page in document.pages:
             header = _header(page, document.extension, encoding.strip)
+            if document.note:
+                header = header._replace(comments=(*header.comments, f" {document.note}".encode()))
             parts += [format_header(header), _raster(header, page.samples)]
         return b"".join(parts)
 

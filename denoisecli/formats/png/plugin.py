@@ -13,6 +13,7 @@ from denoisecli.formats.document import (
     DamageError,
     Data,
     Document,
+    Metadata,
     Page,
     PixelBudget,
     plain_page,
@@ -96,12 +97,14 @@ class PngPlugin(Plugin):
             delays, plays = document.animation
             timing = list(map(animation.as_fraction, delays)), plays.to_bytes(4)
         groups = [pages] if timing else [[page] for page in pages]
-        files = [self._write_image(group, timing, encoding.strip) for group in groups]
+        files = [
+            self._write_image(group, timing, encoding.strip, document.note) for group in groups
+        ]
         trailer = document.native if document.native and not encoding.strip else b""
         return b"".join([*files, trailer] if trailer else files)
 
     def _write_image(
-        self, pages: list[Page], timing: tuple[list[bytes], bytes] | None, strip: bool
+        self, pages: list[Page], timing: tuple[list[bytes], bytes] | None, strip: bool, note: str
     ) -> bytes:
         """There are several pages only in an animation, which has delays and a count of plays."""
         page = pages[0]
@@ -119,6 +122,8 @@ class PngPlugin(Plugin):
             before += metadata_chunks(page.metadata) if strip else []
             if stored.header.colour_type == _PALETTE and not same:
                 self.warnings.append(palette_warning(page))
+        if note:
+            before += metadata_chunks(Metadata(text={"Comment": note}))
         pixels = _compress(header, samples)
         if timing:
             frames = [pixels, *(_compress(header, page.samples) for page in pages[1:])]

@@ -66,6 +66,7 @@ class TiffPlugin(Plugin):
         page_tags = [found | {code: make_tag(kind, offsets)} for found, code, offsets in written]
         if document.native is None and document.stack and not encoding.strip:
             page_tags[0] |= imagej_tags(document.stack())
+        page_tags[0] = tags.with_note(page_tags[0], document.note)
         writer = Writer(file, layout)
         if note:
             writer.pin(note)

@@ -31,7 +31,7 @@ STRUCTURE = frozenset(
 """Sizes, offsets, sample layout and codec parameters: these are written afresh."""
 YCBCR = frozenset(range(529, 533))
 
-_XMP, _IPTC, _ICC, _LAYERS = 700, 33723, 34675, 37724
+_XMP, _IPTC, _ICC, _HISTORY, _LAYERS = 700, 33723, 34675, 37395, 37724
 _COMPRESSION, _RAW_PHOTOMETRICS = 259, (32803, 34892)
 _RAW_CODECS = (262, 32767, 32769, 32770, 32772, 34713, 65535)
 _ONE_BY_DEFAULT = (266, 284, 317, 339)
@@ -62,6 +62,14 @@ def holds_raw_samples(directory: Directory) -> bool:
 
 def text_tag(text: str) -> Tag:
     return Tag(ASCII, text.replace("\0", " ").encode() + b"\0")
+
+
+def with_note(tags: Tags, note: str) -> Tags:
+    """In ImageHistory, since ImageJ, OME and others parse the description."""
+    if not note:
+        return tags
+    earlier = [decode_text(tags[_HISTORY].value)] if _HISTORY in tags else []
+    return tags | {_HISTORY: text_tag("\n".join([*earlier, note]))}
 
 
 def read_metadata(directory: Directory, order: str) -> Metadata:
