@@ -5,8 +5,8 @@ import denoisecli
 from denoisecli import denoise
 
 
-def test_the_public_surface_is_one_function():
-    assert denoisecli.__all__ == ["denoise"]
+def test_the_public_surface_is_small():
+    assert denoisecli.__all__ == ["denoise", "merge"]
 
 
 @pytest.mark.parametrize(

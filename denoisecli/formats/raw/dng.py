@@ -116,7 +116,7 @@ class DngPlugin(Plugin):
             return Directory(own)
 
         chain, writer = list(map(moved, chain)), Writer(file, reader.layout)
-        chain[0] = Directory(tags.with_note(chain[0].tags, document.note))
+        chain[0] = Directory(tags.with_note({**chain[0].tags}, document.note))
         if note:
             writer.pin(note)
         writer.write_chain(chain)
