@@ -64,7 +64,10 @@ def _run(job: Job, recipe: Recipe, workers: Workers, observer: Observer) -> Resu
                 os.close(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
             recipe = recipe._replace(request=request, encoding=encoding)
             result = _filter(job, video, path, recipe, workers, observer)
-            with open(path, "rb") as written, open_dest(job.dest, recipe.replace, mode) as dest:
+            with (
+                open(path, "rb") as written,
+                open_dest(job.dest, recipe.replace, mode, job.kept_time) as dest,
+            ):
                 shutil.copyfileobj(written, dest)
                 require_unchanged(job, stamp)
     return result
