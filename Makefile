@@ -62,9 +62,11 @@ bench: build .venv/bench
 
 peers: .venv/peers
 
-# About two and a half hours on two cores, and 10 GB of memory.
+# About 35 minutes on one core, and 6 GB each of memory and disk. A stopped run goes on where it was.
+# The two MALLOC settings spare glibc from handing back and clearing each large array.
 estimator: build .venv/training
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
+	MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000 \
+		OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
 
 docs: build
 	$(BIN)/python docs/commands.py

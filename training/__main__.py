@@ -1,64 +1,83 @@
 """Makes the examples, fits the networks, and writes their weights into the package."""
 
 import multiprocessing
-from typing import NamedTuple
+from collections.abc import Iterable
+from pathlib import Path
 
 import click
 import cv2
 import numpy as np
 
 from benchmarks.data import DATA
-from denoisecli.noise.estimate.network import WEIGHTS
+from denoisecli.noise.estimate import network, survey
 from denoisecli.runtime.quotas import allowed_threads
-from training.examples import make_example
+from training import store
+from training.examples import Example, make_example
 
-CHECKED = 400
-"""Examples that are kept out of the fitting, to show any overfitting."""
-
-
-class Stage(NamedTuple):
-    counts: dict[str, int]
-    """Of each kind of example."""
-    steps: int
-
-    def seeds(self) -> list[tuple[int, str]]:
-        return [(seed, kind) for kind, count in self.counts.items() for seed in range(count)]
-
-
-MEMBERS = (
-    (Stage({"ordinary": 36000}, 20000),),
-    (
-        Stage({"ordinary": 56000, "lookalike": 14000}, 48000),
-        Stage(
-            {"ordinary": 28000, "lookalike": 7000, "converted": 7000, "sand": 3000, "bare": 14000},
-            18000,
-        ),
-    ),
+COUNTS = {
+    "ordinary": 30000,
+    "lookalike": 11000,
+    "converted": 5000,
+    "sand": 1500,
+    "bare": 5000,
+    "detector": 18000,
+    "film": 3500,
+    "drawing": 2000,
+    "clean": 6000,
+    "deep": 1250,
+    "night": 1500,
+}
+"""Of each kind of example. Lookalikes and sand teach a network to spare texture."""
+MEMBERS, STEPS = 2, 27000
+"""Networks that differ only in their seeds, and the steps of each."""
+BUNDLE = 250
+"""Examples in a file. The first file of each kind is kept out of the fitting, to check it."""
+HERE = Path(__file__).parent
+FITTING = (HERE / "fitting.py", Path(network.__file__))
+MAKING = (
+    *sorted({*HERE.glob("*.py")} - {*FITTING, Path(__file__), Path(store.__file__)}),
+    Path(survey.__file__),
 )
-"""Each network's stages. Lookalikes teach it to spare texture, and make it less exact on plain
-noise. A later stage adds a kind of picture at a fraction of the cost of starting again."""
+
+
+def _make_bundle(path: Path, kind: str, number: int) -> None:
+    if not path.exists():
+        seeds = range(number * BUNDLE, (number + 1) * BUNDLE)
+        store.save(path, [made for seed in seeds if (made := make_example(seed, kind))])
+
+
+def _read(paths: Iterable[Path]) -> list[Example]:
+    return [example for path in paths for example in store.load(path, list[Example])]
 
 
 @click.command()
-def main() -> None:
-    """Everything is seeded: example N of each kind comes from seed N."""
-    if not (DATA / "kodak_more").is_dir():
+@click.option("--folder", type=Path, default="build/training", help="For examples and checkpoints.")
+@click.option("--share", default=1.0, help="Of the examples and of the steps, for a trial.")
+@click.option("--weights", type=Path, default=network.WEIGHTS, help="Where to write the result.")
+def main(folder: Path, share: float, weights: Path) -> None:
+    """Everything is seeded, and a run that was stopped goes on where it was."""
+    if not all((DATA / name).is_dir() for name in ("kodak_more", "clean", "scenes")):
         raise click.ClickException(f"the training pictures are not in {DATA}; see docs/data.md")
-    seeds = sorted({seed for stages in MEMBERS for stage in stages for seed in stage.seeds()})
+    folder /= store.digest(*MAKING)
+    bundles = [
+        (folder / f"{kind}_{number}.pickle", kind, number)
+        for kind, count in COUNTS.items()
+        for number in range(1 + round(share * count / BUNDLE))
+    ]
     with multiprocessing.Pool(allowed_threads(), cv2.setNumThreads, (1,)) as pool:
-        made = dict(zip(seeds, pool.starmap(make_example, seeds, chunksize=100), strict=True))
+        pool.starmap(_make_bundle, bundles, chunksize=1)
     # JAX starts threads, so it must not be loaded before the pool forks.
     from training.fitting import fit
 
-    fitted = []
-    for stages in MEMBERS:
-        weights = {}
-        for stage in stages:
-            examples = list(filter(None, map(made.get, stage.seeds())))
-            weights = fit(examples[CHECKED:], examples[:CHECKED], stage.steps, weights)
-        fitted.append(weights)
+    checks = {kind: _read([path]) for path, kind, number in bundles if not number}
+    examples, steps = _read(path for path, _, number in bundles if number), round(share * STEPS)
+    run = f"{store.digest(*FITTING)}_{len(examples)}_{steps}"
+    fitted = [
+        fit(examples, checks, steps, seed, folder / f"network_{run}_{seed}.pickle")
+        for seed in range(MEMBERS)
+    ]
     np.savez_compressed(
-        WEIGHTS, **{name: np.array([each[name] for each in fitted]) for name in fitted[0]}
+        weights, **{name: np.array([each[name] for each in fitted]) for name in fitted[0]}
     )
 
 

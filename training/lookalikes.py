@@ -67,12 +67,13 @@ def lookalike_shot(random: Generator, side: int) -> tuple[Shot, bool]:
     kinds = (busy_photograph, foliage, scenes.surface, scenes.printed, waves)
     kind = kinds[random.choice(len(kinds), p=(0.65, 0.18, 0.03, 0.07, 0.07))]
     scene = kind(random, side).clip(0, 1).astype(np.float32)
-    if random.random() < (0.25 if kind in (scenes.printed, waves) else 0.72):
+    if random.random() < (0.2 if kind in (scenes.printed, waves) else 0.6):
         shot = instruments.camera(random, scene, sharp=True)
         grey = random.random() < 0.08
         return shot.both(lambda x: x.mean(-1, keepdims=True)) if grey else shot, True
     if random.random() < 0.15:
         return blotches(random, scene), False
-    scene = scene[..., 1:2].copy() if random.random() < 0.5 else scene
+    grey = kind is not scenes.surface and random.random() < 0.5
+    scene = scene[..., 1:2].copy() if grey else scene
     choices = (instruments.white, instruments.photons, instruments.grain, lambda _, x: Shot(x, x))
     return choices[random.choice(len(choices), p=(0.55, 0.15, 0.15, 0.15))](random, scene), False

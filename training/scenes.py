@@ -5,6 +5,9 @@ wider than real pictures', not to match any.
 """
 
 import functools
+import math
+from collections.abc import Iterable
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -25,8 +28,16 @@ def blur(image: Image, across: float, down: float | None = None) -> Image:
     return cv2.GaussianBlur(image, (0, 0), across, sigmaY=down or across).reshape(image.shape)
 
 
+@functools.cache
+def _normals() -> Image:
+    return np.random.default_rng(0).standard_normal(2**24, np.float32)
+
+
 def normal(random: Generator, *shape: int) -> Image:
-    return random.standard_normal(shape, np.float32)
+    """Cut from one long run, since drawing them anew took an eighth of an example's time."""
+    count = math.prod(shape)
+    start = random.integers(len(_normals()) - count)
+    return _normals()[start : start + count].reshape(shape).copy()
 
 
 def smooth_field(random: Generator, side: int, cells: int, channels: int = 1) -> Image:
@@ -36,11 +47,13 @@ def smooth_field(random: Generator, side: int, cells: int, channels: int = 1) ->
 
 @functools.cache
 def _pictures() -> list[Image]:
-    paths = [
-        *sorted(DATA.glob("kodak_more/*.png")),
-        *(DATA / "clean" / n for n in TRAINING_PICTURES),
-    ]
-    return [np.array(Pillow.open(path).convert("RGB")) for path in paths]
+    """Those that were never reduced count thrice, since their detail is the finest."""
+
+    def read(paths: Iterable[Path]) -> list[Image]:
+        return [np.array(Pillow.open(path).convert("RGB")) for path in sorted(paths)]
+
+    whole = [*DATA.glob("kodak_more/*.png"), *(DATA / "clean" / n for n in TRAINING_PICTURES)]
+    return 3 * read(whole) + read(DATA.glob("scenes/*.webp"))
 
 
 def photograph(random: Generator, side: int, native: bool = False, most_zoom: float = 5) -> Image:
@@ -154,8 +167,12 @@ def surface(random: Generator, side: int) -> Image:
     relief *= np.exp(
         between(random, 0.03, 0.4) * smooth_field(random, side, random.integers(3, 40))
     )
-    ground = shapes(random, side) if random.random() < 0.5 else any_colour(random)
-    return ground * (1 + between(random, 0.02, 0.3) * relief)
+    image = any_colour(random) * (1 + between(random, 0.02, 0.3) * relief)
+    if random.random() < 0.5:
+        # Texture belongs to one thing, and ends at its edge. Grain does not.
+        covered = smooth_field(random, side, random.integers(3, 10)) > random.uniform(0, 1.5)
+        image = np.where(covered, random.choice([shapes, photograph])(random, side), image)
+    return image
 
 
 def printed(random: Generator, side: int) -> Image:
@@ -167,21 +184,42 @@ def printed(random: Generator, side: int) -> Image:
         page = Pillow.new("RGB", (side, side), tuple(random.integers(170, 256, 3).tolist()))
         size, ink = int(random.integers(8, 30)), tuple(random.integers(0, 120, 3).tolist())
         for top in range(0, side, round(size * random.uniform(1.05, 1.6))):
-            letters = "".join(random.choice(list("etaoinshrdlucmwfgypbTSA   ,."), 2 * side // size))
-            ImageDraw.Draw(page).text((0, top), letters, ink, _font(size))
+            ImageDraw.Draw(page).text(
+                (0, top), _letters(random, 2 * side // size), ink, _font(size)
+            )
     image = np.array(page, np.float32) / 255
     return blur(image, random.uniform(0.3, 1)) if random.random() < 0.5 else image
+
+
+def line_art(random: Generator, side: int) -> Image:
+    """Strokes and a few words on a plain ground."""
+    page = Pillow.new("RGB", (2 * side,) * 2, tuple(np.int64(255 * any_colour(random) ** 0.3)))
+    pen, ink = ImageDraw.Draw(page), tuple(np.int64(255 * any_colour(random) ** 3))
+    for _ in range(round(between(random, 3, 40))):
+        points = random.integers(2 * side, size=4).tolist()
+        if random.random() < 0.5:
+            pen.line(points, ink, int(random.integers(2, 9)))
+        else:
+            pen.text(points[:2], _letters(random, 12), ink, _font(int(random.integers(20, 60))))
+    return np.array(page.reduce(2), np.float32) / 255
+
+
+def _letters(random: Generator, count: int) -> str:
+    return "".join(random.choice(list("etaoinshrdlucmwfgypbTSA   ,."), count))
 
 
 _font = functools.cache(ImageFont.load_default)
 
 
-def scene(random: Generator, side: int, noiseless: bool) -> Image:
+def scene(random: Generator, side: int, noiseless: bool, grey: bool = False) -> Image:
     """Unchanged photographs have some grain, so they mostly serve as pictures to leave alone."""
     kinds = (photograph, shapes, specimens, surface, printed, stars)
     kind = kinds[random.choice(len(kinds), p=(0.53, 0.15, 0.11, 0.08, 0.04, 0.09))]
     if noiseless and random.random() < 0.3:
         kind = surface if random.random() < 0.82 else deep_field
+    if grey and kind in (surface, deep_field) and random.random() < 0.8:
+        # Without colour nothing tells these from grain, which is by far the commoner.
+        kind = photograph
     if kind is photograph:
         image = photograph(random, side, native=random.random() < (0.6 if noiseless else 0.15))
     else:
