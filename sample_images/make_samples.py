@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from skimage import data
 
 FOLDER = Path(__file__).parent
+ORIGINALS = FOLDER.parent / "tests" / "photographs"
 SIZE = 256
 
 
@@ -43,10 +44,13 @@ def cells() -> NDArray[np.uint16]:
 def main() -> None:
     iio.imwrite(FOLDER / "shapes.png", with_noise(shapes(), 22, seed=0))
     iio.imwrite(FOLDER / "cells.tif", cells(), compression="zlib")
-    iio.imwrite(FOLDER / "cat.png", with_noise(data.chelsea()[40:296, 110:366], 18, seed=1))
-    astronaut = with_noise(data.astronaut()[10:266, 100:356], 14, seed=2)
-    iio.imwrite(FOLDER / "astronaut.jpg", astronaut, quality=92)
-    iio.imwrite(FOLDER / "camera.pgm", with_noise(data.camera()[50:306, 130:386], 20, seed=4))
+    cat, astronaut = data.chelsea()[40:296, 110:366], data.astronaut()[10:266, 100:356]
+    camera = data.camera()[50:306, 130:386]
+    iio.imwrite(FOLDER / "cat.png", with_noise(cat, 18, seed=1))
+    iio.imwrite(FOLDER / "astronaut.jpg", with_noise(astronaut, 14, seed=2), quality=92)
+    iio.imwrite(FOLDER / "camera.pgm", with_noise(camera, 20, seed=4))
+    for name, clean in {"cat": cat, "astronaut": astronaut, "camera": camera}.items():
+        iio.imwrite(ORIGINALS / f"{name}.png", clean, optimize=True)
 
 
 if __name__ == "__main__":

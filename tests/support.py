@@ -70,15 +70,14 @@ def photograph(height=96, width=96, colour=False):
 
 
 def sample_photograph(name):
-    """A real photograph in grey, to add noise to: one of the samples, denoised."""
+    """A real photograph in grey, to add noise to: the original of one of the samples."""
     return sample_in_colour(name).mean(-1)
 
 
 @functools.cache
 def sample_in_colour(name):
-    noisy = np.atleast_3d(iio.imread(Path(__file__).parents[1] / "sample_images" / name))
-    sigma = {"camera.pgm": 20, "cat.png": 18, "astronaut.jpg": 14}[name]
-    return denoise(noisy * 1.0, "bm3d", sigma=sigma, channel_axis=-1)
+    path = Path(__file__).with_name("photographs") / Path(name).with_suffix(".png")
+    return np.atleast_3d(iio.imread(path)).astype(np.float64)
 
 
 def scene_of(planes, **fields):
