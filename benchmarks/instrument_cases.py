@@ -168,6 +168,16 @@ def hot_sky(width: float, seed: int = 0) -> tuple[Image, Image, tuple[Image, Ima
     return sixteen_bit(noisy), clean, (rows, columns)
 
 
+def pepper(denoiser: Denoiser, width: float, seed: int = 0) -> tuple[float, float]:
+    """The share of black specks, 15 sigma deep, that go; and that of the stars' peaks kept."""
+    clean = hot_sky(width, seed)[1]
+    specks = (np.random.default_rng(seed).random(clean.shape) < 0.005) & (clean < 1050)
+    noisy = sixteen_bit(add_noise(clean, 10, seed + 1) - 150 * specks)
+    result, stars = denoiser(noisy, hot_pixels=True), _grid(256, 25, seed)
+    kept = (result[stars] - 1000) / (clean[stars] - 1000)
+    return float(np.mean((clean - result)[specks] < 30)), float(kept.mean())
+
+
 def hot_pixels(denoiser: Denoiser, width: float, seed: int = 0) -> tuple[float, float]:
     """The largest error at a hot pixel in sigma, and the mean share of stars' peaks kept."""
     noisy, clean, hot = hot_sky(width, seed)

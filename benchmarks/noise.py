@@ -7,9 +7,9 @@ from typing import Any
 import imageio.v3 as iio
 import numpy as np
 
-from benchmarks import cameras, field_cases
+from benchmarks import cameras, field_cases, ugly_cases
 from benchmarks.data import DATA, Image, add_noise, folder, mean_psnr, phantom, psnr, standard
-from benchmarks.real_sets import SETS, TRAINING_PICTURES, TUNING_PICTURES, pairs
+from benchmarks.real_sets import SETS, TRAINING_PICTURES, pairs, speckled_files
 from benchmarks.tools import table
 from denoisecli import denoise
 from denoisecli.image.picture import Picture
@@ -24,16 +24,16 @@ def _denoised(image: Image, method: str = "auto", **options: Any) -> Image:
     return denoise(image, method, channel_axis=-1 if image.ndim == 3 else None, **options)
 
 
-def _split(values: list[float], held_out: list[bool], sign: str = "") -> list[str]:
-    """The mean of all, and of the part that was held out."""
-    return [f"{np.mean(part):{sign}.2f}" for part in (values, np.compress(held_out, values))]
+def _split(values: list[float], second: list[bool], sign: str = "") -> list[str]:
+    """The mean of all, and of the second half."""
+    return [f"{np.mean(part):{sign}.2f}" for part in (values, np.compress(second, values))]
 
 
 def _real() -> str:
     rows, others, over, held = [], [], [], []
     for name in SETS:
         chosen = list(pairs(name))
-        flags = [pair.held_out for pair in chosen]
+        flags = [pair.second_half for pair in chosen]
         before = np.array([psnr(pair.noisy, pair.clean) for pair in chosen])
         after = np.array([psnr(_denoised(pair.noisy), pair.clean) for pair in chosen])
         margins = after - [pair.best_blur() for pair in chosen]
@@ -48,19 +48,19 @@ def _real() -> str:
             )
             others.append([f"`{name}`", *(f"{np.mean(scores - before):+.2f}" for scores in each)])
     rows.append(["All", *[""] * 4, *_split(over, held, "+"), f"{min(over):+.2f}", ""])
-    header = ["Set", "Noisy", "Held out", "`auto`", "Held out", "Over the best blur", "Held out"]
+    header = ["Set", "Noisy", "Half", "`auto`", "Half", "Over the best blur", "Half"]
     gains = table(["Gain over the noisy files", *(f"`{x}`" for x in METHODS)], others)
     return table([*header, "Worst pair", "`fast` over the default"], rows) + "\n\n" + gains
 
 
 def _clean() -> str:
-    groups: dict[str, list[tuple[float, str]]] = {"Trained on": [], "Tuned on": [], "Held out": []}
+    groups: dict[str, list[tuple[float, str]]] = {"Trained on": [], "Not trained on": []}
     for path in sorted([*DATA.glob("clean/*"), *DATA.glob("kodak/*")]):
         image = iio.imread(path)
         result = _denoised(image)
         score = np.inf if np.array_equal(result, image) else psnr(result, image)
-        group = "Tuned on" if path.stem in TUNING_PICTURES else "Held out"
-        groups["Trained on" if path.name in TRAINING_PICTURES else group].append((score, path.name))
+        group = "Trained on" if path.name in TRAINING_PICTURES else "Not trained on"
+        groups[group].append((score, path.name))
     rows = [
         [
             name,
@@ -116,6 +116,34 @@ def _field_cases() -> str:
     return table(["Case", "`auto`"], [[name, f"{value:.2f}"] for name, value in rows])
 
 
+def _ugly_cases() -> str:
+    pictures = [standard(name) for name in ("Cameraman", "Peppers", "Lena", "Boat")]
+    dark = [ugly_cases.specks_in(_denoised(x), sigma, -1) for _, x, sigma in speckled_files()]
+    grain, stains = (
+        np.array([case(_denoised, picture) for picture in pictures])
+        for case in (ugly_cases.faint_grain, ugly_cases.stains)
+    )
+    salted = [ugly_cases.salt_and_pepper(_denoised, picture) for picture in folder("set12")]
+    rows = [
+        ["Dark specks in a megapixel of `unpaired/cells_*` and `bursts/m13`", f"{max(dark):.0f}"],
+        *(
+            [
+                f"Specks on a smooth ground: {x.lower()}",
+                f"{ugly_cases.long_tails(_denoised, x):.0f}",
+            ]
+            for x in ugly_cases.LONG_TAILS
+        ),
+        ["Faint grain on a soft picture: dB over the best blur", f"{grain[:, 0].min():+.2f}"],
+        ["The RMS of its finest error, in sigma", f"{grain[:, 1].max():.3f}"],
+        ["Three unrelated stains as RGB: dB under each alone", f"{stains[:, 0].max():.2f}"],
+        [
+            "5% salt and pepper on Set12: dB over `ici --filter median`",
+            f"{np.mean(salted):+.2f} on average; {min(salted):+.2f} at worst",
+        ],
+    ]
+    return table(["Case", "`auto`"], rows)
+
+
 def _dense_texture() -> str:
     paths = sorted([*DATA.glob("kodak/*"), *DATA.glob("clean/bsd_*")])
     scenes, rows = [field_cases.busiest_part(iio.imread(path)) for path in paths], []
@@ -162,17 +190,22 @@ def _rician() -> str:
 
 def measure() -> str:
     parts = (
-        "Mean PSNR in dB on real noise, with no options. Every second scene of each set was held "
-        "out of all tuning, and is also given apart. The best blur is a Gaussian whose width is "
-        "chosen for each pair with the truth.",
+        "Mean PSNR in dB on real noise, with no options. No real noisy picture is trained on. "
+        "Constants were chosen on every second scene, and the other half is also given apart, but "
+        "its scores were seen while choosing between designs, so it is no independent test. The "
+        "best blur is a Gaussian whose width is chosen for each pair with the truth.",
         _real(),
-        "Each picture of `clean/` and `kodak/` under `auto`, against itself.",
+        "Each picture of `clean/` and `kodak/` under `auto`, against itself. All their scores "
+        "were seen while the estimator was designed.",
         _clean(),
         "On Set12 with white noise, measuring and checking should cost nothing. In dB:",
         _white(),
         "The cases of `benchmarks/field_cases.py`. From the fifth on, each is a ratio of RMS "
         "errors, and the worst of Cameraman, House and Peppers.",
         _field_cases(),
+        "The cases of `benchmarks/ugly_cases.py`, each at its worst. A speck lies more than the "
+        "input's sigma from the median of its 5x5 surroundings.",
+        _ugly_cases(),
         "Dense texture under a Bayer camera's noise: the gain in dB on the busiest 256x256 pixels "
         "of each picture of `kodak/` and `clean/bsd_*`, none of which was trained on.",
         _dense_texture(),

@@ -1,4 +1,4 @@
-"""The sets of real noise, each split into a part for tuning and a part that is held out."""
+"""The sets of real noise, each split into two halves; constants are chosen on the first."""
 
 import functools
 import re
@@ -14,22 +14,19 @@ from benchmarks.data import DATA, Image, mse, psnr
 
 SETS = ("phone", "camera_jpeg", "camera", "confocal", "microscopy", "oct")
 BLUR_WIDTHS = np.geomspace(0.3, 8, 34)
+MEDIAN_DEVIATION = 0.6745
 TRAINING_PICTURES = (
     "brick.png", "chelsea.png", "coffee.png", "grass.png", "gravel.png", "page.png", "retina.jpg",
     "dave-orig.png", "tribune-page-4x.png", "rock.png", "fish24.jpg", "map1.jpg",
 )  # fmt: skip
 """Of clean/. All of kodak_more/ is used too, and nothing else."""
-TUNING_PICTURES = (
-    "bsd_196073", "bsd_134035", "hubble_deep_field", "ihc", "rabi", "kodim01", "kodim03",
-)  # fmt: skip
-"""The clean pictures that were looked at while choosing constants, beside those trained on."""
 
 
 class Pair(NamedTuple):
     name: str
     noisy: Image
     clean: Image
-    held_out: bool
+    second_half: bool
 
     def best_blur(self) -> float:
         """The PSNR of a Gaussian blur whose width is chosen with the truth."""
@@ -60,8 +57,18 @@ def find_specks(image: Image, sigma: float | Image, among: Image, sign: int = 0)
     return (sign * heights if sign else np.abs(heights)) > sigma
 
 
+def speckled_files() -> Iterator[tuple[str, Image, float]]:
+    """Real files with long tails and no reference, each with about its sigma."""
+    from astropy.io import fits
+
+    for path in [*sorted(DATA.glob("unpaired/cells_*")), *sorted((DATA / "bursts/m13").iterdir())]:
+        image = fits.getdata(path) if path.suffix == ".fits" else iio.imread(path)
+        steps = np.diff(np.diff(1.0 * image, axis=0), axis=1) / 2
+        yield path.name, image, float(np.median(np.abs(steps)) / MEDIAN_DEVIATION)
+
+
 def pairs(folder: str) -> Iterator[Pair]:
-    """Every second scene is held out. Crops of one scene differ in the number that ends them."""
+    """Scenes go to each half in turn. Crops of one scene differ in the number that ends them."""
     paths = sorted(p for p in (DATA / folder).iterdir() if re.search("_real|_noisy", p.name))
     names = [path.stem.rpartition("_")[0] for path in paths]
     crops = folder in ("phone", "camera")

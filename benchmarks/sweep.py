@@ -48,7 +48,10 @@ def denoised(case: Case) -> Image:
 def score(case: Case, result: Image) -> Score:
     noisy, clean = case.noisy, case.clean
     error, before = mse(result, clean), mse(noisy, clean)
-    gains = 10 * np.log10(np.array([before, mse(best_blur(noisy, clean), clean)]) / error)
+    blurred = best_blur(noisy, clean)
+    # No file of whole numbers could hold a blur that is not rounded.
+    blurred = blurred if noisy.dtype.kind == "f" else np.rint(blurred)
+    gains = 10 * np.log10(np.array([before, mse(blurred, clean)]) / error)
     squares = np.square(noisy - clean, dtype=np.float32)
     sigma = np.sqrt(ndimage.gaussian_filter(squares, LEVEL_WIDTH, axes=(0, 1), truncate=2))
     # A speck that the truth has, even at half the height, is no fault.
@@ -122,7 +125,8 @@ def measure() -> str:
     return (
         f"`auto` with no options on {CASES} pictures of {SIDE}x{SIDE} pixels, none of them trained "
         "on, each under its own noise from `benchmarks/sweep_cases.py`. The odd seeds have "
-        "pictures of their own, and nothing was tuned on them. Losses are in dB. A speck is a "
+        "pictures of their own, and nothing was tuned on them. Losses are in dB, and the best "
+        "blur is stored in the type of the input. A speck is a "
         "sample that lies more than the noise's sigma from the truth and from the median of its "
         "5x5 surroundings, where the truth has none; they are counted in a megapixel. The shift "
         "is how far the result's mean lies outside those of the truth and the input, in sigma. "

@@ -8,6 +8,7 @@ cdef extern from "control_loops.h" nogil:
     ctypedef struct control_loops:
         void cap_squares(const float *, float, float, float *, Py_ssize_t) noexcept nogil
         int list_beyond(const float *, float, int *, int) noexcept nogil
+        void lone_heights(const float *, Py_ssize_t, float, float *, Py_ssize_t) noexcept nogil
 
     const control_loops *control_loops_for(int instruction_set)
 
@@ -43,6 +44,25 @@ def score_squares(
                     listed[count] = row * length + start + found[index]
                     count += 1
     return squares, places[:count].copy()
+
+
+def lone_heights(const float[:, :, ::1] padded, float plain, int instruction_set):
+    """How far each pixel lies above the second highest of its neighbours, or below the second
+    lowest. As much as those two differ by more than `plain` does not count.
+
+    Each slice has a border of one pixel, which the result lacks.
+    """
+    if min(padded.shape[1], padded.shape[2]) < 3:
+        raise ValueError("the arrays have the wrong shapes")
+    cdef const control_loops *loops = control_loops_for(instruction_set)
+    result = np.empty((padded.shape[0], padded.shape[1] - 2, padded.shape[2] - 2), np.float32)
+    cdef float[:, :, ::1] heights = result
+    cdef Py_ssize_t z, y, width = heights.shape[2]
+    with nogil:
+        for z in range(heights.shape[0]):
+            for y in range(heights.shape[1]):
+                loops.lone_heights(&padded[z, y, 0], width + 2, plain, &heights[z, y, 0], width)
+    return result
 
 
 def find_peaks(

@@ -22,4 +22,25 @@ static int list_beyond(const float *values, float limit, int *places, int count)
     return found;
 }
 
-DEFINE_LOOPS(control_loops) = {cap_squares, list_beyond};
+INLINE float lesser(float one, float other) { return one < other ? one : other; }
+
+INLINE float greater(float one, float other) { return one > other ? one : other; }
+
+static void lone_heights(const float *restrict corner, ptrdiff_t stride, float plain,
+                         float *restrict heights, ptrdiff_t count) {
+    for (ptrdiff_t at = 0; at < count; at++) {
+        float lowest = INFINITY, low = INFINITY, highest = -INFINITY, high = -INFINITY;
+        UNROLLED for (int place = 0; place < 9; place++) {
+            if (place == 4) continue;
+            const float neighbour = corner[at + place / 3 * stride + place % 3];
+            low = lesser(low, greater(lowest, neighbour));
+            lowest = lesser(lowest, neighbour);
+            high = greater(high, lesser(highest, neighbour));
+            highest = greater(highest, neighbour);
+        }
+        const float value = corner[at + stride + 1], slack = greater(high - low - plain, 0);
+        heights[at] = value - lesser(greater(value, low - slack), high + slack);
+    }
+}
+
+DEFINE_LOOPS(control_loops) = {cap_squares, list_beyond, lone_heights};

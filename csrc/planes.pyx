@@ -9,6 +9,8 @@ cdef extern from "planes_loops.h" nogil:
     ctypedef struct planes_loops:
         void weigh(const float **, const float *, int, float *, Py_ssize_t) noexcept nogil
         void halve(const float *, float *, Py_ssize_t) noexcept nogil
+        void quarters(const float *, const float *, float *, float *, Py_ssize_t) noexcept nogil
+        void quarters_along(const float *, float *, Py_ssize_t) noexcept nogil
         void widen(const void *, int, Py_ssize_t, float, float *, Py_ssize_t) noexcept nogil
         void look_up(float *, Py_ssize_t, const double *, int, double, double) noexcept nogil
         void scale_about(float *, const float **, float, int, Py_ssize_t) noexcept nogil
@@ -54,6 +56,28 @@ def halve_rows(const float[:, :, ::1] values, int instruction_set):
                 rows[0] = &values[outer, 2 * at, 0]
                 rows[1] = &values[outer, min(2 * at + 1, length - 1), 0]
                 loops.weigh(rows, halves, 2, &target[outer, at, 0], inner)
+    return result
+
+
+def double_rows(const float[:, :, ::1] values, int instruction_set):
+    """Linear interpolation to twice the length of the middle axis, whose ends are repeated."""
+    cdef const planes_loops *loops = planes_loops_for(instruction_set)
+    cdef Py_ssize_t outer, at, length = values.shape[1], inner = values.shape[2]
+    cdef size_t row_bytes = inner * sizeof(float)
+    result = np.empty((values.shape[0], 2 * length, inner), np.float32)
+    cdef float[:, :, ::1] target = result
+    with nogil:
+        for outer in range(values.shape[0] if length and inner else 0):
+            memcpy(&target[outer, 0, 0], &values[outer, 0, 0], row_bytes)
+            memcpy(&target[outer, 2 * length - 1, 0], &values[outer, length - 1, 0], row_bytes)
+            if inner == 1:
+                loops.quarters_along(&values[outer, 0, 0], &target[outer, 1, 0], length)
+                continue
+            for at in range(1, length):
+                loops.quarters(
+                    &values[outer, at - 1, 0], &values[outer, at, 0],
+                    &target[outer, 2 * at - 1, 0], &target[outer, 2 * at, 0], inner,
+                )
     return result
 
 

@@ -44,6 +44,23 @@ static void halve(const float *restrict row, float *restrict target, ptrdiff_t l
     if (length % 2) target[length / 2] = row[length - 1];
 }
 
+static void quarters(const float *restrict from, const float *restrict to, float *restrict near,
+                     float *restrict far, ptrdiff_t count) {
+    for (ptrdiff_t at = 0; at < count; at++) {
+        const float step = 0.25f * (to[at] - from[at]);
+        near[at] = from[at] + step;
+        far[at] = to[at] - step;
+    }
+}
+
+static void quarters_along(const float *restrict row, float *restrict target, ptrdiff_t length) {
+    for (ptrdiff_t at = 0; at + 1 < length; at++) {
+        const float step = 0.25f * (row[at + 1] - row[at]);
+        target[2 * at] = row[at] + step;
+        target[2 * at + 1] = row[at + 1] - step;
+    }
+}
+
 INLINE void widen_by(const void *restrict stored, int bytes, const ptrdiff_t step, float factor,
                      float *restrict target, ptrdiff_t count) {
     const uint8_t *narrow = stored;
@@ -98,4 +115,6 @@ static void mix_three(float *planes, const float *restrict matrix, ptrdiff_t cou
     }
 }
 
-DEFINE_LOOPS(planes_loops) = {weigh, halve, widen, look_up, scale_about, mix_three};
+DEFINE_LOOPS(planes_loops) = {
+    weigh, halve, quarters, quarters_along, widen, look_up, scale_about, mix_three,
+};

@@ -10,6 +10,10 @@ typedef struct {
     void (*weigh)(const float **rows, const float *weights, int taps, float *target,
                   ptrdiff_t count);
     void (*halve)(const float *row, float *target, ptrdiff_t length);
+    /* The values a quarter and three quarters of the way from one row to another. */
+    void (*quarters)(const float *from, const float *to, float *near, float *far, ptrdiff_t count);
+    /* The same between each sample of a row and the next, written in turn. */
+    void (*quarters_along)(const float *row, float *target, ptrdiff_t length);
     /* From unsigned samples of 1 or 2 bytes, which lie `step` samples apart. */
     void (*widen)(const void *stored, int bytes, ptrdiff_t step, float factor, float *target,
                   ptrdiff_t count);

@@ -1,5 +1,6 @@
 """The Python functions."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from denoisecli.errors import UsageError
 from denoisecli.image.picture import Picture
 from denoisecli.methods.catalogue import load_method
 from denoisecli.methods.options import Option
+from denoisecli.noise.report import cautions
 from denoisecli.pipeline.finish.mask import Mask, make_mask
 from denoisecli.pipeline.prepare.steps import Input
 from denoisecli.pipeline.request import Request, make_request, require_dimensions
@@ -61,6 +63,9 @@ def denoise(
 
     Raises:
         ValueError: An argument is wrong.
+
+    Warns:
+        UserWarning: Grain was left because it may be texture, or `noise` names an impossible law.
     """
     stacks = {"video": video, "series": series, "volume": volume}
     request = make_request(method, sigma=sigma, preset=preset, **stacks, **options)
@@ -84,6 +89,8 @@ def denoise(
         outcomes = denoise_arrays(inputs, Task(request, workers))
     for output, outcome in zip(outputs, outcomes, strict=True):
         output[...] = outcome.pixels
+    for caution in dict.fromkeys(x for each in outcomes for x in cautions(each.record.noise)):
+        warnings.warn(caution, stacklevel=2)
     return result
 
 

@@ -111,6 +111,7 @@ def run_batch(request: Request, choices: Choices) -> int:
                 stack.enter_context(_saying_how_to_resume(plan.jobs))
             stack.enter_context(journal.showing_progress(plan.jobs))
             _run(plan, recipe, choices, journal)
+    journal.sum_up()
     return 1 if journal.failed else 0
 
 

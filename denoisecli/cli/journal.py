@@ -18,13 +18,13 @@ from denoisecli.cli.parameters import as_arguments, as_text
 from denoisecli.cli.progress import Progress
 from denoisecli.formats.catalogue import unread_format, unread_warning
 from denoisecli.methods.catalogue import load_method
-from denoisecli.noise.report import remarks
+from denoisecli.noise.report import cautions, remarks
 from denoisecli.pipeline.finish.outcome import Record
 from denoisecli.pipeline.request import Request
 
 _UNLISTED = (
     "model", "by_brightness", "doubt", "left_alone", "mosaic", "amplitude", "hot_pixels", "mended",
-    "few_counts",
+    "few_counts", "unsure", "misnamed", "impulses",
 )  # fmt: skip
 """Fields of the noise that are too long to list, or that the remarks put in words."""
 
@@ -46,6 +46,7 @@ class Journal:
         self._progress: Progress | None = None
         self._report: BinaryIO | None = None
         self._report_path = ""
+        self._cautioned: dict[str, list[str]] = {}
 
     @contextmanager
     def reporting_to(self, path: str) -> Iterator[None]:
@@ -86,6 +87,12 @@ class Journal:
         if names and self._verbosity is Verbosity.VERBOSE:
             say(f"passed over {len(names):,} other {'file' if len(names) == 1 else 'files'}")
 
+    def sum_up(self) -> None:
+        """Say each caution once, however many files it is about."""
+        for caution, sources in self._cautioned.items():
+            more = f" and {len(sources) - 1} more" if sources[1:] else ""
+            say_warning(caution, f"{min(sources)}{more}")
+
     def _making_room_for(self, result: Result) -> AbstractContextManager[None]:
         is_verbose = self._verbosity is Verbosity.VERBOSE
         reports_on_screen = self._report is not None and self._report.isatty()
@@ -102,6 +109,8 @@ class Journal:
             click.echo(printable(f"{source} -> {result.job.dest}"))
         for warning in result.warnings:
             say_warning(warning, source)
+        for caution in dict.fromkeys(x for each in result.records for x in cautions(each.noise)):
+            self._cautioned.setdefault(caution, []).append(source)
         if self._verbosity is Verbosity.VERBOSE:
             for line in _details(result, self._request):
                 say(line, source)

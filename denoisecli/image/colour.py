@@ -3,9 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from denoisecli.image.resample import halve
 from denoisecli.image.scene import Planes
 from denoisecli.kernels.planes import mix_three
 from denoisecli.runtime.simd import active_instruction_set
+
+RELATED = 0.4
+"""A correlation. Some pair of a photograph's channels passes it in its detail or in its noise."""
+PLAIN_DETAIL = 2
+"""Coarse steps with this many times the variance that white noise gives them are mostly detail."""
+COMPARED = 64
+"""The most patches in which channels are compared."""
 
 
 def opponent_basis(grey: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -23,6 +31,27 @@ def opponent_basis(grey: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 OPPONENT = opponent_basis(np.ones(3))
+
+
+def share_nothing(patches: Planes) -> bool:
+    """Whether a channel has plain detail, and yet no two vary together at any size.
+
+    The patches are (channel, patch, height, width).
+    """
+    patches = patches[:, np.isfinite(patches).all((0, 2, 3))]
+    patches = patches[:, :: patches.shape[1] // COMPARED + 1]
+    if len(patches) < 2 or not patches.size or min(patches.shape[2:]) < 16:
+        return False
+    variances = []
+    for _ in range(4):
+        steps = [np.diff(patches, axis=axis).reshape(len(patches), -1) for axis in (2, 3)]
+        products = sum(np.einsum("as,bs", x, x, dtype=np.float64) for x in steps) / steps[0].size
+        variances.append(np.diag(products))
+        if np.triu(products**2 > RELATED**2 * np.outer(variances[-1], variances[-1]), 1).any():
+            return False
+        # Doubling keeps the level of white noise.
+        patches = 2 * halve(patches, range(2, 4))
+    return bool((variances[-1] > PLAIN_DETAIL * variances[0]).any())
 
 
 def mix(planes: Planes, matrix: NDArray[np.float64]) -> None:

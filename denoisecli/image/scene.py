@@ -33,6 +33,12 @@ class Scene(NamedTuple):
     """The first of three axes is time. The spectrum is that within a frame."""
     white: bool = True
     """The noise is independent between pixels. A method that needs no spectrum is given none."""
+    cubes: tuple[NDArray[np.float64] | None, ...] = ()
+    """For each channel of a volume, if known: its 8x8x8 spectrum, over the mean of that."""
+    long_tails: bool = False
+    """Noise now and then throws pixels further than Gaussian noise would."""
+    apart: bool = False
+    """The channels show unrelated things, so none can guide the filtering of another."""
 
 
 def box_shape(box: Box) -> tuple[int, ...]:

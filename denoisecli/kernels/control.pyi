@@ -8,6 +8,9 @@ def score_squares(
     cap: float,
     instruction_set: int,
 ) -> tuple[NDArray[np.float32], NDArray[np.intp]]: ...
+def lone_heights(
+    padded: NDArray[np.float32], plain: float, instruction_set: int
+) -> NDArray[np.float32]: ...
 def find_peaks(
     ground: NDArray[np.float32],
     lost: NDArray[np.float32],

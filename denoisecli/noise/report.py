@@ -61,7 +61,8 @@ def describe(view: PlaneView, noise: Noise) -> dict[str, Any]:
         report["amplitude"] = noise.speckles[0].power == 2
     if noise.model == "correlated":
         report.update(_correlated_levels(view, noise))
-    verdicts = {"doubt": round(noise.doubt, 2), "left_alone": not noise.planes}
+    verdicts: dict[str, Any] = {"doubt": round(noise.doubt, 2), "left_alone": not noise.planes}
+    verdicts |= {"unsure": noise.unsure} | ({"misnamed": noise.misnamed} if noise.misnamed else {})
     return {**report, **verdicts, "mosaic": view.picture.mosaic}
 
 
@@ -94,8 +95,23 @@ def remarks(report: dict[str, Any]) -> list[str]:
         said.append(f"about {report['hot_pixels']} hot or dead pixels, which --hot-pixels mends")
     if "mended" in report:
         said.append(f"{report['mended']} hot or dead pixels mended")
+    if "impulses" in report:
+        said.append(f"{report['impulses']} impulses mended")
     if report.get("few_counts"):
         said.append("rounding loses much of the gain, so try --depth float --keep-scale")
+    return said
+
+
+def cautions(report: dict[str, Any]) -> list[str]:
+    """What deserves a warning. None names a file, so that a batch can say each once."""
+    said = []
+    if report.get("unsure"):
+        said.append(
+            "left wholly or mostly as it was, since its grain may be texture; "
+            "if it is noise, try --noise correlated"
+        )
+    if kind := report.get("misnamed"):
+        said.append(f"--noise {kind} was not used, since that noise has no negative values")
     return said
 
 

@@ -13,6 +13,7 @@ from denoisecli.methods.declaration import Settings
 from denoisecli.noise.estimate.measure import Measured
 from denoisecli.pipeline.filter.components import Components
 from denoisecli.pipeline.filter.stabilise import Stabilised
+from denoisecli.pipeline.prepare.impulses import Impulses
 from denoisecli.pipeline.prepare.steps import Prepared
 from denoisecli.pipeline.request import Request
 from denoisecli.pipeline.task import Task
@@ -58,6 +59,8 @@ class Treatment(NamedTuple):
     components: Components | None = None
     """If it is filtered through those of its series. `choices` is then for each batch of them."""
     choices: tuple[Choice, ...] = ()
+    impulses: Impulses | None = None
+    """Those that were mended before the noise was measured."""
 
     @classmethod
     def of(cls, measured: Measured, prepared: Prepared) -> Self:
@@ -65,7 +68,7 @@ class Treatment(NamedTuple):
         picture = measured.view.picture
         nothing = picture.pixels[(slice(0),) * len(picture.shape)].copy()
         empty = measured.applied_to(picture._replace(pixels=nothing, visible=None))
-        return cls(_moved(empty, prepared, _into_whole))
+        return cls(_moved(empty, prepared, _into_whole), impulses=prepared.impulses)
 
     def measured_on(self, prepared: Prepared) -> Measured:
         """The model as it applies to this picture, which may be a block or a sample."""

@@ -184,7 +184,9 @@ class Block(NamedTuple):
         if mask:
             shares = np.broadcast_to(mask.values, values.shape)[spot].squeeze(tuple(axes.leading))
             given = given._replace(mask=Mask(shares, mask.white))
-        return given._replace(mosaic=self.analysis[index].measured.view.picture.mosaic)
+        decided = self.analysis[index]
+        mosaic = decided.measured.view.picture.mosaic
+        return given._replace(mosaic=mosaic, impulses=decided.impulses or False)
 
 
 def _empty(level: Level, values: Pixels, box: Box) -> list[Box]:

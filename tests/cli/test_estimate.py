@@ -66,7 +66,7 @@ def test_wrong_usage(arguments):
 
 
 def test_doubt_is_said_and_the_picture_is_left_alone(tmp_path, monkeypatch, call):
-    monkeypatch.setattr("denoisecli.noise.estimate.measure.doubt_in", lambda reading: 1.0)
+    monkeypatch.setattr("denoisecli.noise.estimate.measure.doubt_by_place", lambda x: x.varied**0)
     source, dest, report = (tmp_path / name for name in ("in.png", "out.png", "report.json"))
     iio.imwrite(source, eight_bit(photograph() + blurred_noise((96, 96), 10, 1)))
     words = b"left alone: texture cannot be told from noise"

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from denoisecli.image.blur import blur, blur_radius
 from denoisecli.image.colour import mix
-from denoisecli.image.resample import halve
+from denoisecli.image.resample import double, halve
 from denoisecli.kernels.planes import widen
 from denoisecli.noise.models.curve import Table
 from denoisecli.noise.models.field import Field
@@ -36,6 +36,13 @@ def test_halve(instruction_set, shape):
     even = np.pad(values, [(0, 0), (0, shape[1] % 2), (0, shape[2] % 2)], "edge")
     expected = even.reshape(len(even), even.shape[1] // 2, 2, -1, 2).mean((2, 4))
     np.testing.assert_allclose(halve(values, range(1, 3)), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 5, 2), (3, 8, 151)])
+def test_double(instruction_set, shape):
+    values = np.random.default_rng(0).random(shape, np.float32)
+    expected = ndimage.zoom(values, (1, 2, 2), order=1, mode="nearest", grid_mode=True)
+    np.testing.assert_allclose(double(values, range(1, 3)), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])

@@ -15,6 +15,8 @@ from benchmarks.cameras import (
 from benchmarks.data import add_noise, mse
 from denoisecli.image.picture import Picture
 from denoisecli.noise.estimate.measure import measure
+from denoisecli.noise.models.model import MODELS
+from denoisecli.noise.models.rebuild import stabiliser_of
 from denoisecli.noise.report import describe
 from denoisecli.runtime.workers import Workers
 from tests.support import drawing, photograph, quick
@@ -213,3 +215,17 @@ def test_a_volume_whose_level_varies_across_its_slices():
     sigma = np.linspace(4, 16, 12)
     report = estimate(photograph()[..., None] + sigma * add_noise(np.zeros((96, 96, 12)), 1))
     assert report["by_position"][1] > 2.5 * report["by_position"][0]
+
+
+def test_even_grain_has_no_field():
+    noisy = drawing(256, 256) + blurred_noise((256, 256), 10, 0.6)
+    (plane,) = measure(Picture(noisy[..., None]), Workers(1)).noise.planes
+    assert (plane.model, plane.field, plane.trust) == ("correlated", None, None)
+
+
+@pytest.mark.parametrize("offset", [0, 1e6])
+@pytest.mark.parametrize("kind", MODELS)
+def test_a_stabiliser_can_be_rebuilt_from_its_numbers(kind, offset):
+    noisy = offset + photon_noise(SCENE, 1, 3)
+    (plane,) = measure(Picture(noisy[..., None]), Workers(1), kind).noise.planes
+    np.testing.assert_equal(stabiliser_of(plane), plane.stabiliser)

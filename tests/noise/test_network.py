@@ -19,7 +19,7 @@ def read(pixels):
     sample = take_sample(picture)
     view = open_view(picture, sample.pixels, sample.visible)
     found = reading.read_noise(view, view.convert(sample.pixels, sample.visible), Workers(1))
-    return found._replace(quantiles=found.quantiles + 2 * np.log(view.unit[0]))
+    return found._replace(levels=found.levels + 2 * np.log(view.unit[0]))
 
 
 def test_the_weights_are_small():
@@ -29,7 +29,7 @@ def test_the_weights_are_small():
 def test_the_range_of_each_cell_holds_the_true_level():
     luminance = (NOISY - CLEAN).sum(-1)[:196, :308] / 3**0.5
     truth = np.log(luminance.reshape(7, 28, 11, 28).var((1, 3)))
-    low, middle, high = np.moveaxis(read(NOISY).quantiles[0, :7, :11, 0], -1, 0)
+    low, middle, high = np.moveaxis(read(NOISY).levels[0, :7, :11, 0], -1, 0)
     assert np.mean((low - 0.1 < truth) & (truth < high + 0.1)) > 0.8
     assert np.median(np.abs(middle - truth)) < 0.15
 
@@ -38,7 +38,7 @@ def test_the_pieces_in_which_it_is_read_leave_no_trace(monkeypatch):
     whole = read(NOISY)
     monkeypatch.setattr(reading, "SURVEYED_CELLS", 3)
     monkeypatch.setattr(reading, "READ_ROWS", 2)
-    np.testing.assert_allclose(read(NOISY).quantiles, whole.quantiles, atol=1e-3)
+    np.testing.assert_allclose(read(NOISY).levels, whole.levels, atol=1e-3)
 
 
 def test_a_tone_curve_is_seen_and_jpeg_is_not_imagined():

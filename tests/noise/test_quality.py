@@ -22,9 +22,9 @@ GREY = photograph(192, 192)
 COLOUR = photograph(192, 192, colour=True)
 
 
-def clean_up(image, method="bm3d", **options):
+def clean_up(image, method="bm3d", preset="fast", **options):
     axis = -1 if image.ndim == 3 else None
-    return denoise(image, method, preset="fast", channel_axis=axis, threads=1, **options)
+    return denoise(image, method, preset=preset, channel_axis=axis, threads=1, **options)
 
 
 def best_blur(noisy, clean):
@@ -108,21 +108,23 @@ def test_measuring_white_noise_costs_almost_nothing():
 
 
 @pytest.mark.parametrize(
-    ("name", "step", "gain"),
+    ("name", "mean", "worst"),
     [
-        ("phone", 5, 11),
-        ("camera_jpeg", 6, 4.5),
-        ("camera", 7, 2.1),
-        ("confocal", 1, 6.5),
-        ("microscopy", 2, 10),
+        ("phone", 2.95, -0.3),
+        ("camera_jpeg", 4.1, -0.3),
+        ("camera", 1.03, -0.3),
+        ("confocal", 0.33, -0.3),
+        ("microscopy", 0.82, -0.3),
+        ("oct", -0.1, -0.5),
     ],
 )
-def test_real_noise(data, name, step, gain):
-    """The benchmarks have every pair, with the default preset, which is about 0.1 dB better."""
-    chosen = list(pairs(name))[1::step]
-    scores = np.array([psnr(clean_up(pair.noisy), pair.clean) for pair in chosen])
-    assert np.mean(scores - [psnr(pair.noisy, pair.clean) for pair in chosen]) > gain
-    assert min(scores - [pair.best_blur() for pair in chosen]) > -0.35
+def test_every_pair_of_real_noise_against_the_best_blur(data, name, mean, worst):
+    margins = {
+        pair.name: psnr(clean_up(pair.noisy, "auto", "default"), pair.clean) - pair.best_blur()
+        for pair in pairs(name)
+    }
+    assert np.mean(list(margins.values())) > mean
+    assert not {pair: margin for pair, margin in margins.items() if margin < worst}
 
 
 def test_cloth_is_not_taken_for_a_raw_converters_noise(data):

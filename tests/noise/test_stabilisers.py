@@ -32,6 +32,19 @@ def test_the_inverse_for_photon_noise_is_unbiased(count):
     assert count < 4 or spread == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.parametrize("count", [0, 1, 8])
+@pytest.mark.parametrize("read_noise", [1, 2, 10])
+def test_read_noise_under_the_offset_gets_no_dark_tail(count, read_noise):
+    samples = photon_noise(np.full(200000, 1.0 * count), 1, read_noise)
+    stabiliser = Anscombe(Line(1, read_noise**2), knee=0.8 * read_noise**2)
+    spread, value = stabilised_statistics(stabiliser, samples)
+    assert value == pytest.approx(samples.mean(), abs=0.02)
+    assert 0.8 < spread < 1.03
+    plane = samples.astype(np.float32)
+    stabiliser.forward(plane)
+    assert plane.mean() - np.quantile(plane, 1e-4) < 5  # A Gaussian has 3.7.
+
+
 @pytest.mark.parametrize("signal", [0.7, 1, 2, 5, 19, 25, 3000])
 def test_the_inverse_for_rician_noise_is_unbiased(signal):
     samples = rician_noise(np.full(200000, 2.0 * signal), 2)

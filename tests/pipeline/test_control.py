@@ -8,8 +8,11 @@ from benchmarks import field_cases
 from benchmarks.data import add_noise
 from denoisecli import denoise
 from denoisecli.image.picture import Picture
-from denoisecli.kernels.control import find_peaks, score_squares
+from denoisecli.kernels.control import find_peaks, lone_heights, score_squares
 from denoisecli.methods.catalogue import METHOD_NAMES
+from denoisecli.methods.declaration import Needs
+from denoisecli.noise.estimate.measure import given_noise
+from denoisecli.pipeline.filter.stabilise import Stabilised
 from denoisecli.pipeline.finish.control import Control
 from denoisecli.pipeline.request import make_request
 from denoisecli.runtime.simd import active_instruction_set
@@ -17,7 +20,9 @@ from tests.support import denoise_picture, photograph
 
 
 def white(dimensions, channels=1):
-    return Control(lambda scale: np.full((channels, 64), 4.0**-scale), dimensions)
+    pixels = add_noise(np.zeros((*[8] * dimensions, channels)), 1)
+    measured = given_noise(Picture(pixels), 1)
+    return Control(Stabilised(*measured, make_request("auto"), Needs()))
 
 
 @pytest.mark.parametrize("shape", [(1, 200000), (3, 300, 300), (1, 50, 50, 50)])
@@ -75,3 +80,15 @@ def test_peaks_stand_out_from_their_whole_ring(instruction_set, shape):
     expected = (np.abs(lost) > 0.5) & ((heights * np.sign(lost)).min(0) > 0.2)
     found = find_peaks(ground, lost, ring, 0.5, 0.2, active_instruction_set())
     np.testing.assert_array_equal(found, np.flatnonzero(expected))
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("shape", [(1, 3, 3), (2, 7, 45)])
+def test_heights_over_all_but_one_neighbour(instruction_set, shape):
+    values, ring = np.random.default_rng(0).normal(size=shape).astype("f4"), np.ones((1, 3, 3))
+    ring[0, 1, 1] = 0
+    low, high = (ndimage.rank_filter(values, rank, footprint=ring) for rank in (1, 6))
+    slack = np.maximum(high - low - 1.5, 0)
+    expected = (values - values.clip(low - slack, high + slack))[:, 1:-1, 1:-1]
+    found = lone_heights(values, 1.5, active_instruction_set())
+    np.testing.assert_allclose(found, expected, atol=1e-6)

@@ -143,13 +143,21 @@ def test_hot_pixels_are_mended_and_stars_are_spared(width, seed):
     assert peak > 0.9
 
 
+@pytest.mark.parametrize(("width", "seed"), [(0.6, 2), (1.2, 3), (2, 4)])
+def test_pepper_among_stars_is_mended(width, seed):
+    gone, peak = cases.pepper(quick, width, seed)
+    assert gone > 0.95
+    assert peak > 0.9
+
+
 def test_only_the_defects_change_with_sigma_zero(picture):
     noisy = cases.sixteen_bit(add_noise(4000 + 4 * picture, 10))
     faulty, places = noisy.copy(), ([0, 50, 50, 90, 130], [0, 60, 61, 200, 17])
     faulty[places] = [9000, 65535, 20000, 0, 0]
     mended = denoise(faulty, sigma=0, hot_pixels=True)
-    assert np.array_equal(np.nonzero(mended != faulty), places)
-    assert np.abs(mended - 1.0 * noisy).max() < 100
+    assert np.abs(mended - 1.0 * noisy)[places].max() < 100
+    # The cameraman's sky has one lone pixel of its own, 22 sigma deep.
+    assert np.count_nonzero(mended != faulty) - len(places[0]) <= 1
 
 
 def test_hot_pixels_are_pointed_out_but_not_touched():

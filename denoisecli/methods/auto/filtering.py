@@ -22,8 +22,9 @@ def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
     if len(scene.shape) == 1:
         return _prepare_named("aws", scene, preset, workers)
     bm3d = _prepare_named("bm3d", scene, preset, workers)
-    # Only bm3d can use a noise spectrum or follow motion, and the risk estimate needs white noise.
-    if scene.spectrum is not None or scene.video:
+    # Only bm3d can use a noise spectrum, follow motion or keep channels apart. The risk estimate
+    # needs white Gaussian noise, and aws would keep the outliers of any other as specks.
+    if scene.spectrum is not None or scene.video or scene.apart or scene.long_tails:
         return bm3d
     aws = _prepare_named("aws", scene, trial, workers)
     if aws.chosen["variant"] != "pixel":

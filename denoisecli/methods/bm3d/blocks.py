@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from denoisecli.image.scene import Box, Planes
 from denoisecli.image.tiles import Filtered, Tile
 from denoisecli.kernels.bm4d import Blocks, filter_blocks
-from denoisecli.methods.bm3d.grain import DCT, SIDE, Grain, Table
+from denoisecli.methods.bm3d.grain import DCT, SIDE, Grain, Table, cube_covariances
 from denoisecli.methods.bm3d.stacks import BIOR15, WINDOW
 
 CUBE, PATCH = (4, 4, 4), (1, SIDE, SIDE)
@@ -40,11 +40,14 @@ class BlockShrinkage(NamedTuple):
 def plan_cubes(
     grain: Grain, factor: float, residue: float, wavelet: bool, shared_noise: bool
 ) -> BlockShrinkage:
-    """For noise that is independent between the planes."""
+    """Without a spectrum in three dimensions, the planes' noise is taken as independent."""
     basis = CUBE_HAAR if wavelet else CUBE_DCT
     side = len(basis)
-    deep = np.array([np.sum(basis[:, lag:] * basis[:, : side - lag], 1) for lag in range(side)])
-    covariances = np.kron(deep, grain.covariances(basis).reshape(side**2, -1))
+    if grain.cube is None:
+        deep = np.array([np.sum(basis[:, lag:] * basis[:, : side - lag], 1) for lag in range(side)])
+        covariances = np.kron(deep, grain.covariances(basis).reshape(side**2, -1))
+    else:
+        covariances = grain.variance * cube_covariances(grain.cube, basis).reshape(side**3, -1)
     tables = _tables(basis, CUBE_WINDOW, 3, covariances)
     return BlockShrinkage(factor, residue, shared_noise, **tables)
 

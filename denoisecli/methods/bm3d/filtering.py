@@ -42,11 +42,30 @@ def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
     usual = settings["grainy" if grainy else "thorough"]
     chosen = {name: value for name, value in usual.items() if settings[name] is None}
     settings = {**settings, **chosen}
-    if flat:
+    if flat and scene.apart:
+        ready = _prepare_apart(scene, settings, grainy, workers)
+    elif flat:
         ready = _prepare_flat(scene, settings, grainy, workers)
     else:
         ready = (prepare_video if scene.video else prepare_volume)(scene, settings)
     return ready._replace(chosen={**chosen, **ready.chosen})
+
+
+def _prepare_apart(scene: Scene, settings: Settings, grainy: bool, workers: Workers) -> Filter:
+    """Each channel is matched by itself. The maps are the mean of theirs."""
+    spectra = [None] * scene.channels if scene.spectrum is None else scene.spectrum[:, None]
+    filters = [
+        _prepare_flat(scene._replace(channels=1, spectrum=spectrum), settings, grainy, workers)
+        for spectrum in spectra
+    ]
+
+    def run(tile: Tile) -> Filtered:
+        pairs = zip(filters, tile.planes, strict=True)
+        each = [own.run(tile._replace(planes=plane[None])) for own, plane in pairs]
+        maps = {name: np.mean([x.maps[name] for x in each], 0) for name in each[0].maps}
+        return Filtered(np.concatenate([x.planes for x in each]), maps)
+
+    return filters[0]._replace(run=run, tile_size=_tile_size(scene.channels, settings["rounds"]))
 
 
 def _prepare_flat(scene: Scene, settings: Settings, grainy: bool, workers: Workers) -> Filter:

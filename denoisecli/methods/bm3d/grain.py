@@ -25,6 +25,9 @@ _INTERPOLATION = np.array([np.interp(_FREQUENCIES, _CENTRES, row) for row in np.
 
 
 class Grain:
+    cube: Table | None = None
+    """As in `Scene.cubes`, with the axis across the patches first."""
+
     def __init__(self, spectrum: ArrayLike = 1.0) -> None:
         """`spectrum` holds the variances of the orthonormal DCT of a patch; a number is white."""
         given = np.broadcast_to(np.asarray(spectrum, np.float64), (SIDE, SIDE))
@@ -56,6 +59,18 @@ class Grain:
         shifted = (_WAVES.real[:side, None] * responses).reshape(side * side, -1)
         products: Table = (shifted @ self._power @ shifted.T).reshape([side] * 4)
         return products.swapaxes(1, 2)
+
+
+def cube_covariances(cube: Table, basis: Table) -> Table:
+    """As `Grain.covariances` along three axes, for noise of unit variance and this spectrum."""
+    power = np.log(np.maximum(cube, 1e-4))
+    for _ in range(3):
+        power = np.tensordot(power, _INTERPOLATION, (0, 0))
+    products = np.exp(power) / np.exp(power).mean()
+    responses = np.abs(basis @ _WAVES[: len(basis)]) ** 2 / len(_FREQUENCIES)
+    for _ in range(3):
+        products = np.tensordot(products, _WAVES.real[: len(basis), None] * responses, (0, 2))
+    return np.asarray(products.transpose(0, 2, 4, 1, 3, 5))
 
 
 def grains_of(scene: Scene) -> list[Grain]:

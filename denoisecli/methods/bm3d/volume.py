@@ -103,7 +103,10 @@ def plan_passes(grains: list[Grain], slicing: Slicing, settings: Settings) -> li
 def prepare_volume(scene: Scene, settings: Settings) -> Filter:
     slicing = choose_slicing(scene)
     order, back = slicing.order, np.argsort(slicing.order)
-    passes = plan_passes(grains_of(scene), slicing, settings)
+    grains = grains_of(scene)
+    for grain, cube in zip(grains, scene.cubes, strict=False):
+        grain.cube = None if cube is None or scene.spectrum is None else cube.transpose(order)
+    passes = plan_passes(grains, slicing, settings)
 
     def run(tile: Tile) -> Filtered:
         core, box = (tuple(axes[at] for at in order) for axes in (tile.core, tile.box))

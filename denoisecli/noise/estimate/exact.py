@@ -1,4 +1,4 @@
-"""Choosing among the exact models, in which samples are independent, for one plane."""
+"""The laws of white and of photon noise, fitted to the finest frequencies of one plane."""
 
 import math
 from collections.abc import Collection
@@ -6,19 +6,20 @@ from collections.abc import Collection
 import numpy as np
 
 from denoisecli.image.scene import Planes
-from denoisecli.noise.estimate import laws
 from denoisecli.noise.estimate.blocks import ENOUGH, Blocks, block_samples, limits, quantum_of
 from denoisecli.noise.estimate.levels import (
+    Levels,
     measure_levels,
     variance_from_differences,
     white_variance,
 )
-from denoisecli.noise.models.clipping import CLIPPED_MEANS, SHARES_INSIDE, Clipping, End
 from denoisecli.noise.models.model import Line, PlaneNoise, white_noise
 from denoisecli.noise.models.poisson import poisson_noise
-from denoisecli.noise.models.rician import rician_noise
 
-EXACT_MODELS = ("white", "poisson", "rician")
+EVIDENCE = 4.0
+"""A difference in misfit that chance seldom gives: that of one level wrong by a dozen errors."""
+KNEE = 0.8
+"""Of the darkest level's variance. Some places are darker than the mean of their group."""
 EVEN = 1.3
 """Variance that changes with brightness by less than this factor is treated as constant."""
 DARK_VARIANCE = 0.25
@@ -30,32 +31,20 @@ SOME_ZEROS = 0.005
 COUNT_TOLERANCE = 0.1
 """Of the variance over the mean, in the darkest, middle and brightest third of the blocks, beside
 about three standard errors."""
-RARE_ZEROS = 0.2
-"""Even among the darkest blocks of magnitudes, a smaller share than this has several zeros."""
-TELLING_SHARES = (0.05, 0.7)
-"""A block with such a share of clipped samples shows both the noise and where its mean lies."""
-LEAST_STEPS = 4
-"""Noise of fewer steps than this may be of counts, whose zeros are true. If it is clipped after
-all, the mean moves by under two steps."""
-MOST_HIDDEN = 1.75
-"""Clipping half of the samples divides their standard deviation by 1.71."""
 
 
-def measure_exact(
-    patches: Planes, blocks: Blocks | None, models: Collection[str], has_offset: bool = False
-) -> PlaneNoise:
-    """The best of some `models`. With an offset, the plane's zero is far from the stored zero."""
-    if has_offset and set(models) == {"rician"}:
-        # So far from zero, a magnitude's noise is Gaussian.
-        return measure_exact(patches, blocks, ["white"])._replace(model="rician")
+def measure_exact(patches: Planes, blocks: Blocks | None, models: Collection[str]) -> PlaneNoise:
+    """The simpler of the two that fits, if `models` has both."""
     if blocks is None:
         return white_noise(0)
     if len(blocks.mean) < 2 * ENOUGH:
-        return _from_few_samples(patches, models)
-    lowest, _ = limits(patches)
-    if len(models) > 1 and (has_offset or lowest < 0 or _has_many_zeros(blocks)):
-        models = set(models) - {"rician"}
-    counted = _sparse_counts(blocks, lowest, quantum_of(patches)) if "poisson" in models else None
+        variance, brightness = variance_from_differences(patches), float(np.nanmean(patches))
+        if variance and "white" not in models and brightness > 0:
+            return poisson_noise(Line(variance / brightness, 0.0), brightness)
+        return white_noise(math.sqrt(variance))
+    counted = "poisson" in models and _sparse_counts(
+        blocks, limits(patches)[0], quantum_of(patches)
+    )
     return counted or _best_law(blocks.unclipped(gaussian="white" in models), models)
 
 
@@ -80,50 +69,51 @@ def measure_counts(patches: Planes) -> PlaneNoise | None:
     return poisson_noise(Line(quantum, -quantum * lowest), float(np.nanmean(patches)))
 
 
-def measure_clipping(patches: Planes, blocks: Blocks, most_sigma: float) -> Clipping:
-    """The ends of the range at which noise is cut off, as the share of samples there shows it.
-
-    The edge of a highlight has samples at the end too, so the noise that was measured sets a bound.
-    """
-    ends = []
-    for index, value in enumerate(limits(patches)):
-        share = blocks.at_highest if index else blocks.at_lowest
-        telling = (share > TELLING_SHARES[0]) & (share < TELLING_SHARES[1])
-        means = np.interp(1 - share[telling], SHARES_INSIDE, CLIPPED_MEANS)
-        sigmas = np.abs(blocks.mean[telling] - value) / means
-        sigmas = np.sort(sigmas[sigmas < 2 * MOST_HIDDEN * most_sigma])
-        if len(sigmas) >= ENOUGH:
-            sigma = min(float(sigmas[len(sigmas) // 2]), MOST_HIDDEN * most_sigma)
-            ends.append(End(value, -sigma if index else sigma))
-    return tuple(end for end in ends if abs(end.sigma) > LEAST_STEPS * quantum_of(patches))
-
-
 def _best_law(blocks: Blocks, models: Collection[str]) -> PlaneNoise:
     levels = measure_levels(blocks)
-    if set(models) == {"rician"}:
-        return rician_noise(laws.fit_rician(blocks, levels)[0])
     if "white" in models and levels.variance.max() < EVEN * levels.variance.min():
         return white_noise(math.sqrt(white_variance(blocks)))
-    brightness, line = float(blocks.mean.mean()), laws.fit_line(levels)
+    brightness, line = float(blocks.mean.mean()), _fit_line(levels)
     line_misfit = float(levels.misfit(line.at(levels.mean)))
     white_misfit = float(levels.misfit(levels.variance[:, None]).min())
-    if "rician" in models:
-        sigma, misfit = laws.fit_rician(blocks, levels)
-        if misfit < min(line_misfit, white_misfit) and laws.spans_rician_curve(levels, sigma):
-            return rician_noise(sigma)
     darkest, brightest = line.at(levels.mean[[0, -1]])
-    if brightest > EVEN * darkest and line_misfit + laws.EVIDENCE < white_misfit:
-        fitted = poisson_noise(line, brightness)
+    if brightest > EVEN * darkest and line_misfit + EVIDENCE < white_misfit:
+        fitted = poisson_noise(line, brightness, KNEE * max(darkest, levels.variance.min()))
         return fitted if "poisson" in models else white_noise(fitted.sigma)
     if "white" in models:
         return white_noise(math.sqrt(white_variance(blocks)))
-    return poisson_noise(laws.simplest_line(levels, line, brightness), brightness)
+    return poisson_noise(_simplest_line(levels, line, brightness), brightness)
 
 
-def _has_many_zeros(blocks: Blocks) -> bool:
-    floored, _ = blocks.clipped()
-    dark = blocks.mean <= blocks.mean[floored].max(initial=-np.inf)
-    return bool(np.count_nonzero(floored) > RARE_ZEROS * np.count_nonzero(dark))
+def _fit_line(levels: Levels) -> Line:
+    """The best rising line through two of the levels, refined by weighted least squares."""
+    mean, variance = levels.mean, levels.variance
+    with np.errstate(all="ignore"):
+        slopes = (variance - variance[:, None]) / (mean - mean[:, None])
+    first, second = np.nonzero(np.triu((slopes > 0) & np.isfinite(slopes)))
+    if len(first) == 0:
+        return Line(0.0, float(variance @ levels.share))
+    lines = variance[first, None] + slopes[first, second, None] * (mean - mean[first, None])
+    predicted = lines[levels.misfit(lines).argmin()]
+    for _ in range(2):
+        # The weights that minimise the same loss as `misfit`.
+        spread = np.maximum(predicted, variance / 2) * levels.error
+        weights = 1 / (spread**2 + ((variance - predicted) / 2) ** 2)
+        weights /= weights.sum()
+        centred = mean - weights @ mean
+        gain = max(0.0, float(weights @ (centred * variance) / (weights @ centred**2)))
+        floor = float(weights @ (variance - gain * mean))
+        predicted = gain * mean + floor
+    return Line(gain, floor)
+
+
+def _simplest_line(levels: Levels, line: Line, brightness: float) -> Line:
+    """With too narrow a range of brightness to show a slope, assume no read noise."""
+    if brightness <= 0:
+        return line
+    gain = float(np.average(levels.variance, weights=levels.error**-2)) / brightness
+    fitted = levels.misfit(line.at(levels.mean))
+    return Line(gain, 0.0) if levels.misfit(gain * levels.mean) < fitted + EVIDENCE else line
 
 
 def _sparse_counts(blocks: Blocks, lowest: float, quantum: float) -> PlaneNoise | None:
@@ -139,13 +129,3 @@ def _sparse_counts(blocks: Blocks, lowest: float, quantum: float) -> PlaneNoise 
     in_whole_photons = gain < 2 * quantum
     keeps_rising = blocks.mean[~saturated].max() - lowest > SURE_COUNT * gain
     return noise if falls_to_zero and (in_whole_photons or keeps_rising) else None
-
-
-def _from_few_samples(patches: Planes, models: Collection[str]) -> PlaneNoise:
-    """Too few to tell models apart."""
-    variance = variance_from_differences(patches)
-    if variance and set(models) == {"rician"}:
-        return rician_noise(math.sqrt(variance))
-    if variance and set(models) == {"poisson"} and (brightness := float(np.nanmean(patches))) > 0:
-        return poisson_noise(Line(variance / brightness, 0.0), brightness)
-    return white_noise(math.sqrt(variance))

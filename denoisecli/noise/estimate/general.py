@@ -11,18 +11,10 @@ from numpy.typing import NDArray
 from denoisecli.image.blur import blur, gaussian_taps
 from denoisecli.image.resample import fill_holes
 from denoisecli.image.scene import Planes
-from denoisecli.noise.estimate.reading import Reading
-from denoisecli.noise.estimate.survey import BLOCKS_ACROSS, CELL, TINY
-from denoisecli.noise.models import rician
+from denoisecli.noise.estimate.reading import Reading, Values
 from denoisecli.noise.models.curve import stabilising_curve
-from denoisecli.noise.models.field import Field
 from denoisecli.noise.models.model import Linear, PlaneNoise, Stabiliser
 
-Values = NDArray[np.float64]
-
-DOUBTFUL_RANGES, DOUBTS = (0.9, 1.3, 3.0), (0, 0.5, 1)
-"""Of log variance, in the cells that tell most. Real noise seldom passed the first, and at the
-last sigma is uncertain by a factor of over 4."""
 NEGLIGIBLE, LEAST_WEIGHT = 1e-9, 1e-30
 """Beside numbers of order 1, and beside any weight. They only keep a divisor from being zero."""
 KNOTS = 10
@@ -45,81 +37,54 @@ DISTANT_SHARE = 0.01
 """Of the evidence near a typical cell: what the rest of the picture counts for."""
 STEEPEST = 0.4
 """In log variance from cell to cell. A steeper fall is a seam, which may lie anywhere in a cell."""
-NEAR_FLOOR = 0.5
-"""In log variance: a cell whose mean is within 30% of its floor is taken for background."""
-EDGES, RINGING = (0.4, 1.2), 2.0
-"""Around edges JPEG adds an error of its own, which the smooth blocks do not show. Over this range
-of patchiness the level rises by this factor. Found on camera JPEGs."""
+EVEN, FAINTEST_FIELD = 0.15, 0.05
+"""In log variance: a cell this near the curve is on it, and a field of this RMS is none."""
+DOUBTS = (0.4, 0.8)
+"""The chances of texture over which a place goes from being denoised to being left alone."""
+TAILS = 0
 WIDEST_RATIO = 30
 """The level is never taken to be lower than the typical one over this."""
 
 
-def doubt_in(reading: Reading) -> float:
-    """From 0 to 1: how far what looks like noise might as well be texture."""
-    low, _, high = np.moveaxis(reading.variances()[..., 0, :], -1, 0)
-    # No more can be noise than is there.
-    high = np.minimum(high, np.maximum(reading.energy[..., 0], low))
-    spread = np.average(high - low, weights=cell_weights(reading)[..., 0])
-    return float(np.interp(spread, DOUBTFUL_RANGES, DOUBTS))
-
-
-def general_model(reading: Reading, white: bool) -> list[PlaneNoise]:
-    """For each channel of the reading. `white` says that the spectrum is known to be flat."""
-    low, middle, high = np.moveaxis(reading.variances().astype(np.float64), -1, 0)
-    weights = cell_weights(reading)
-    ranges = np.where(reading.varied[..., None] > 0, high - low, np.inf)
-    knots = _knots(reading.brightness)
+def general_model(reading: Reading) -> list[PlaneNoise]:
+    """For each channel of the reading."""
+    low, middle, high = np.moveaxis(reading.levels, -1, 0)
+    weights, knots = cell_weights(reading), _knots(reading.brightness)
     shares = _knot_shares(reading.brightness, knots)
+    # Noise moves a sample by more than sigma, so no curve can bend within less than that.
+    sigma = np.exp(np.average(middle[..., 0], weights=weights[..., 0]) / 2)
+    stiffness = STIFFNESS * (1 + (sigma / np.maximum(np.diff(knots), sigma / 100)) ** 2)
     planes = []
     for channel in range(middle.shape[-1]):
-        seen, weight = middle[..., channel], weights[..., channel]
-        curve = _fit_curve(shares, seen, weight)
+        seen = middle[..., channel]
+        curve = _fit_curve(shares, seen, weights[..., channel], stiffness)
         expected = np.log(np.einsum("...k,k", shares, curve))
-        level = expected + _agreeing(seen - expected, weight, ranges[..., channel])
+        level = expected + agreeing(seen - expected, reading, channel)
         bounded = level.clip(low[..., channel] - CHANCE, high[..., channel] + CHANCE)
         level = np.where(reading.varied > 0, bounded, level)
-        planes.append(_plane_noise(reading, channel, level, expected, knots, curve, white))
+        planes.append(_plane_noise(reading, channel, level, expected, knots, curve))
     return planes
 
 
-def with_rician_field(law: PlaneNoise, reading: Reading) -> PlaneNoise:
-    """Sigma in each cell is that which gives its variance at its brightness."""
-    low, seen, high = np.moveaxis(reading.variances()[..., 0, :].astype(np.float64), -1, 0)
-    known = np.isfinite(reading.brightness)
-    brightness = np.where(known, reading.brightness, 0).astype(np.float64)
-    shares = known / np.maximum(known.sum(-1, keepdims=True), 1)
-    level = seen
-    for _ in range(ROUNDS):
-        variances = rician.variance_at(brightness, np.exp(level / 2)[..., None], law.coils)
-        level = level + seen - np.log(np.sum(variances * shares, -1) + TINY)
-        level = np.where(reading.varied > 0, level, seen)
-    ranges = np.where(reading.varied > 0, high - low, np.inf)
-    level = _agreeing(level, cell_weights(reading)[..., 0], ranges)
-    # No mean lies under the floor, and one that is near it gives sigma better than the spread does.
-    dark = np.sort(np.where(known, brightness, np.inf), -1)[..., BLOCKS_ACROSS**2 // 2 - 1]
-    most = 2 * np.log(dark / rician.floor_of(law.coils) + TINY)
-    sigma = np.exp(np.where(level > most - NEAR_FLOOR, most, level) / 2) / law.sigma
-    return law._replace(field=_field(reading, sigma, np.zeros_like(sigma)))
+def doubt_by_place(reading: Reading) -> Values:
+    """From 0 to 1. A cell takes its level from those that tell most, and so their doubt too."""
+    mistaken = agreeing(np.zeros_like(reading.mistaken), reading, 0, reading.mistaken)
+    chance = 1 - (1 - reading.chances["noiseless"]) * (1 - mistaken)
+    return np.asarray(np.interp(chance, DOUBTS, (0, 1)))
 
 
 def cell_weights(reading: Reading) -> Values:
     """(..., channel): high where the range of likely levels is narrow and noise is much of all."""
-    low, middle, high = np.moveaxis(reading.variances().astype(np.float64), -1, 0)
+    low, middle, high = np.moveaxis(reading.levels, -1, 0)
     share = np.exp(np.minimum(middle - reading.energy, 0))
     return np.asarray(reading.varied[..., None] * share / ((high - low) ** 2 + (2 * CHANCE) ** 2))
 
 
 def _plane_noise(
-    reading: Reading,
-    channel: int,
-    level: Values,
-    expected: Values,
-    knots: Values,
-    curve: Values,
-    white: bool,
+    reading: Reading, channel: int, level: Values, expected: Values, knots: Values, curve: Values
 ) -> PlaneNoise:
     # A cell's level leaves out the noise in the means of its blocks, which a pixel has too.
-    gain = 1.0 if white else float(reading.spectra[0, channel].mean())
+    gain = float(reading.spectra[0, channel].mean())
     level = level + np.log(gain)
     variance = float(np.average(np.exp(level), weights=reading.varied))
     level = np.maximum(level, np.log(variance / WIDEST_RATIO**2))
@@ -130,26 +95,21 @@ def _plane_noise(
         stabiliser = stabilising_curve(knots, sigmas)
         by_brightness = tuple(zip(knots.tolist(), sigmas.tolist(), strict=True))
         relative = level - expected - np.log(sigmas[0] ** 2 / curve[0])
-        ringing = np.log(np.interp(reading.patchiness, EDGES, (1, RINGING)))
-        relative += 2 * reading.chances["compressed"] * ringing
     else:
         # Colour has no curve: bending the channels apart would leak luminance noise into it.
         relative = level - np.log(variance)
-    means = np.ascontiguousarray(reading.means[..., channel])
-    fill_holes(means)
-    stabiliser.forward(means)
-    field = _field(reading, np.exp(_reaching(relative) / 2), blur(means, SURROUNDINGS, range(1, 3)))
-    spectra = None if white else reading.spectra[:, channel] / gain
+    # Breiman's garrote takes away what chance could give, and spares a large departure.
+    relative *= 1 - EVEN**2 / np.maximum(relative**2, EVEN**2)
+    relative += TAILS * np.maximum(reading.tails[..., channel], 0)
+    field = None
+    if np.average(relative**2, weights=reading.varied) > FAINTEST_FIELD**2:
+        means = np.ascontiguousarray(reading.means[..., channel])
+        fill_holes(means)
+        stabiliser.forward(means)
+        smooth = blur(means, SURROUNDINGS, range(1, 3))
+        field = reading.field(np.exp(_reaching(relative) / 2), smooth)
+    spectra = None if reading.white else reading.spectra[:, channel] / gain
     return PlaneNoise("correlated", variance**0.5, stabiliser, None, spectra, by_brightness, field)
-
-
-def _field(reading: Reading, *grids: NDArray[np.floating]) -> Field:
-    places = [CELL * (np.arange(length) + 0.5) for length in grids[0].shape[1:]]
-    if reading.axis is None:
-        return Field(tuple(places), *(values[0].astype(np.float32) for values in grids))
-    places.insert(reading.axis, reading.slices.astype(np.float64))
-    turned = (np.moveaxis(values, 0, reading.axis).astype(np.float32) for values in grids)
-    return Field(tuple(places), *turned)
 
 
 def _knots(brightness: Planes) -> Values:
@@ -170,7 +130,7 @@ def _knot_shares(brightness: Planes, knots: Values) -> Values:
     return np.asarray(shares / shares.sum(-1, keepdims=True), np.float64)
 
 
-def _fit_curve(shares: Values, seen: Values, weight: Values) -> Values:
+def _fit_curve(shares: Values, seen: Values, weight: Values, firm: Values) -> Values:
     """The variance at each knot. Differences between nearby cells leave out what position does."""
     first, second = _pairs(seen.shape)
     shares, seen, weight = shares.reshape(-1, KNOTS), seen.ravel(), weight.ravel()
@@ -180,7 +140,7 @@ def _fit_curve(shares: Values, seen: Values, weight: Values) -> Values:
     wanted, ends = seen[first] - seen[second], shares[np.array([first, second])]
     steps = np.diff(np.eye(KNOTS), axis=0)
     # Differences leave the curve's height free; the constant term holds it where it is.
-    stiffness = STIFFNESS / KNOTS * (steps.T @ steps + 1 / KNOTS)
+    stiffness = (steps.T * firm @ steps + STIFFNESS / KNOTS) / KNOTS
     curve = np.zeros(KNOTS)
     for _ in range(ROUNDS):
         parts = ends * np.exp(curve)
@@ -219,18 +179,23 @@ def _agreement(distance: NDArray[np.floating]) -> NDArray[np.floating]:
     return np.asarray(1 / np.square(1 + np.square(distance)))
 
 
-def _agreeing(values: Values, weight: Values, ranges: Values) -> Values:
-    """The weighted mean around each cell, of the values that its own range does not rule out.
+def agreeing(
+    levels: Values, reading: Reading, channel: int, values: Values | None = None
+) -> Values:
+    """The weighted mean around each cell, of the `levels` that its own range does not rule out.
 
-    Far from any weight, it is the mean of the whole picture.
+    Far from any weight, it is the mean of the whole picture. Given `values`, it averages those.
     """
+    low, _, high = np.moveaxis(reading.levels[..., channel, :], -1, 0)
+    allowed = np.where(reading.varied > 0, high - low, np.inf) + JUMP
+    weight, values = cell_weights(reading)[..., channel], levels if values is None else values
     taps = gaussian_taps(SURROUNDINGS, reach=2)
-    reach = len(taps) // 2
-    padded = np.pad(np.array([values, weight], np.float32), [(0, 0)] * 2 + [(reach, reach)] * 2)
-    near, weights = sliding_window_view(padded, (len(taps),) * 2, axis=(2, 3))
-    own, allowed = (array.astype(np.float32)[..., None, None] for array in (values, ranges + JUMP))
-    weights = weights * np.outer(taps, taps) * _agreement((near - own) / allowed)
-    overall = np.average(values, weights=weight)
-    prior = DISTANT_SHARE * weight.mean() * _agreement((overall - values) / (ranges + JUMP))
-    total = np.einsum("...ij,...ij", near, weights) + prior * overall
+    around = [(0, 0)] * 2 + [(len(taps) // 2,) * 2] * 2
+    padded = np.pad(np.array([levels, values, weight], np.float32), around)
+    near, found, weights = sliding_window_view(padded, (len(taps),) * 2, axis=(2, 3))
+    own, reach = (array.astype(np.float32)[..., None, None] for array in (levels, allowed))
+    weights = weights * np.outer(taps, taps) * _agreement((near - own) / reach)
+    distance = (np.average(levels, weights=weight) - levels) / allowed
+    prior = DISTANT_SHARE * weight.mean() * _agreement(distance)
+    total = np.einsum("...ij,...ij", found, weights) + prior * np.average(values, weights=weight)
     return np.asarray(total / (weights.sum((-2, -1)) + prior))

@@ -2,30 +2,28 @@
 
 import itertools
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from denoisecli.image.colour import share_nothing
 from denoisecli.image.picture import Picture
 from denoisecli.image.resample import fill_holes
-from denoisecli.image.scene import Box, Pixels, Planes
+from denoisecli.image.scene import Box, Planes
 from denoisecli.image.tiles import sample_boxes
 from denoisecli.image.view import PlaneView
-from denoisecli.noise.estimate.background import measure_background
 from denoisecli.noise.estimate.bias import find_clipping, find_tone
-from denoisecli.noise.estimate.blocks import Blocks, mosaic_blocks, noisy_blocks
-from denoisecli.noise.estimate.exact import (
-    EXACT_MODELS,
-    measure_counts,
-    measure_exact,
-)
-from denoisecli.noise.estimate.floor import with_floor
-from denoisecli.noise.estimate.general import doubt_in, general_model, with_rician_field
+from denoisecli.noise.estimate.blocks import Blocks, limits, mosaic_blocks, noisy_blocks
+from denoisecli.noise.estimate.evidence import towards_laws
+from denoisecli.noise.estimate.exact import measure_counts, measure_exact
+from denoisecli.noise.estimate.general import cell_weights, doubt_by_place, general_model
+from denoisecli.noise.estimate.magnitudes import measure_background, measure_magnitudes, with_field
 from denoisecli.noise.estimate.reading import Reading, read_noise
 from denoisecli.noise.estimate.sample import open_sample
 from denoisecli.noise.estimate.speckle import find_speckle
-from denoisecli.noise.models import rician
+from denoisecli.noise.estimate.tails import measure_tails
+from denoisecli.noise.estimate.volume import cubes
 from denoisecli.noise.models.model import MODELS, Line, Noise, PlaneNoise, white_noise
 from denoisecli.noise.models.poisson import poisson_noise
 from denoisecli.runtime.workers import Workers
@@ -36,10 +34,10 @@ ESTIMATOR_PIXELS, ESTIMATOR_TRIES = 2**18, 8
 """A paper's estimator sees as much as the paper's own images hold, from one of a few places."""
 FEW_HOLES = 0.05
 """Such a share, once filled in, hardly moves an estimator's median."""
-MOST_MISFIT = 0.3
-"""An exact law holds if it lies this near the cells' likely ranges: RMS, in log variance."""
-CLIPPED_CELL = 0.02
-"""With a larger share of its pixels at an end of the range, a cell has less noise than its law."""
+MOST_NEGATIVE = 0.01
+"""The share of magnitudes that resampling may leave under zero."""
+VISIBLE = 0.01
+"""Of the range of values. Fainter noise is not worth a warning when it is left."""
 LONG_TAILS = {"bent": 0.15, "compressed": 0.25}
 """What each trait adds to the margin. Found on phone pictures and on camera JPEGs."""
 MOST_MISSTATED = 1.5
@@ -59,7 +57,7 @@ class Measured(NamedTuple):
         """To another picture. If pages were measured together, `depth` is its place among them."""
         planes = self.noise.planes
         if len(picture.shape) < len(self.view.picture.shape):
-            planes = tuple(x._replace(field=x.field and x.field.slice_at(depth)) for x in planes)
+            planes = tuple(plane.slice_at(depth) for plane in planes)
         return Measured(self.view._replace(picture=picture), self.noise._replace(planes=planes))
 
     def read_evened(self, box: Box) -> Planes:
@@ -67,6 +65,10 @@ class Measured(NamedTuple):
         planes = self.view.read(box)
         self.noise.even_out(planes, box)
         return np.where(np.isnan(self.view.read_with_holes(box)), np.float32("nan"), planes)
+
+    def with_tails(self) -> "Measured":
+        planes = measure_tails(self.noise.planes, self.view.picture.shape, self.read_evened)
+        return self._replace(noise=self.noise._replace(planes=planes))
 
 
 def measure(
@@ -83,38 +85,46 @@ def measure(
     models = models if kind == "auto" else (kind,)
     # Two levels are print, dither or a mask, unless the user has named the noise.
     view, patches, _ = open_sample(picture, fewest_levels=3 if kind == "auto" else 2)
+    if kind in ("rician", "speckle") and _has_negatives(view, patches):
+        found = measure(picture, workers, "auto", {*MODELS} - {"rician", "speckle"}, opponent)
+        return Measured(found.view, found.noise._replace(misnamed=kind))
     if picture.noise_line and "poisson" in models and (stated := _as_stated(view, patches)):
         return Measured(view, stated)
     if picture.mosaic and (laws := RAW_MODELS & {*models}) and (shared := mosaic_blocks(patches)):
         law = measure_exact(patches.reshape(-1, *patches.shape[2:]), shared, laws)
         return _keep_noisy(view, Noise((law,) * len(patches)))
     blocks = [noisy_blocks(plane) for plane in patches]
-    if "speckle" in models and (
-        speckled := find_speckle(view, patches, blocks, kind != "auto", workers)
-    ):
-        return Measured(view, speckled)
-    if view.colour and opponent:
+    sought = kind == "speckle" or ("speckle" in models and not picture.scan)
+    if sought and (speckled := find_speckle(view, patches, blocks, kind != "auto", workers)):
+        return Measured(view, speckled).with_tails()
+    apart = share_nothing(patches) and not picture.mosaic
+    if view.colour and opponent and not apart:
         noise = _measure_together(view, patches, blocks, models, workers)
     else:
-        each = [
+        noise = _side_by_side(
             _measure_together(view.keep(alone), patches[alone], [own], models, workers)
             for alone, own in zip(np.eye(len(patches), dtype=bool), blocks, strict=True)
-        ]
-        # A channel that is left alone does not hold back the others.
-        noisy = [noise for noise in each if noise.planes[0].sigma] or each
-        doubt = max((noise.doubt for noise in noisy), default=0)
-        margin = max((noise.margin for noise in each), default=1)
-        noise = Noise(
-            tuple(noise.planes[0] for noise in each),
-            doubt=doubt,
-            margin=margin,
-            bent=max((noise.bent for noise in each), default=0),
         )
     clipping = tuple(
         find_clipping(noise, index, patches[index], own) for index, own in enumerate(blocks)
     )
     oversampled = all(own is None or own.is_oversampled() for own in blocks)
-    return _keep_noisy(view, noise._replace(clipping=clipping, oversampled=oversampled))
+    noise = noise._replace(clipping=clipping, oversampled=oversampled, apart=apart)
+    return _keep_noisy(view, noise).with_tails()
+
+
+def _has_negatives(view: PlaneView, patches: Planes) -> bool:
+    zeros = (-view.offset / view.unit).tolist()
+    return any(np.mean(x < zero) > MOST_NEGATIVE for x, zero in zip(patches, zeros, strict=True))
+
+
+def _side_by_side(channels: Iterable[Noise]) -> Noise:
+    """A channel that is left alone has no say in what is said of the others."""
+    each = list(channels)
+    telling = [noise for noise in each if noise.planes[0].sigma] or each or [Noise(())]
+    names = ("doubt", "unsure", "margin", "bent")
+    shared = {name: max(getattr(noise, name) for noise in telling) for name in names}
+    return Noise(tuple(noise.planes[0] for noise in each), **shared)
 
 
 def _as_stated(view: PlaneView, patches: Planes) -> Noise | None:
@@ -129,7 +139,7 @@ def _as_stated(view: PlaneView, patches: Planes) -> Noise | None:
         ratio = np.median(blocks.high / np.maximum(expected, LEAST_SIGMA**2))
         if not 1 / MOST_MISSTATED < ratio < MOST_MISSTATED**2:
             return None
-        planes.append(poisson_noise(line, float(blocks.mean.mean())))
+        planes.append(poisson_noise(line, float(blocks.mean.mean()), float(expected.min())))
     return Noise(tuple(planes))
 
 
@@ -177,59 +187,60 @@ def _measure_together(
     if "poisson" in models and all(counted := list(map(measure_counts, patches))):
         return Noise(tuple(filter(None, counted)))
     reading = read_noise(view, patches, workers) if {"correlated", "rician"} & {*models} else None
-    laws = [model for model in EXACT_MODELS if model in models]
-    reading = reading and with_floor(reading, patches, blocks, doubt_in(reading))
-    doubt = doubt_in(reading) if reading else 0.0
-    if "rician" in models and len(patches) == 1 and not view.offset.any():
-        scan = view.picture.scan or len(models) == 1
-        if law := measure_background(patches[0], blocks[0], scan):
-            if reading and not doubt and _misfit([law], reading) > MOST_MISFIT:
-                law = with_rician_field(law, reading)
-            return Noise((law,))
-    # Naming the noise overrules the doubt, but cannot make noise where there is none.
-    reading = reading if "correlated" in models else None
-    doubt = doubt if laws and reading else 0.0
-    if reading and (reading.chances["noiseless"] > 1 / 2 or doubt == 1):
-        if not view.picture.scan:
-            return Noise((white_noise(0),) * len(patches), doubt=doubt)
-        reading = None  # A scan has noise, and the laws see only what is finer than anatomy.
-    independent = reading is None or (bool(laws) and reading.is_white())
-    if independent:
-        exact = [
-            measure_exact(plane, own, laws or ["white"], bool(offset))
-            for plane, own, offset in zip(patches, blocks, view.offset, strict=True)
-        ]
-        if reading is None or (doubt < 1 / 2 and _misfit(exact, reading) < MOST_MISFIT):
-            return Noise(tuple(exact), doubt=doubt if reading else 0.0)
-    assert reading
-    margin = 1 + (1 - doubt) * sum(
-        extra * reading.chances[trait] for trait, extra in LONG_TAILS.items()
-    )
-    planes = general_model(reading, independent)
-    tone = find_tone(view, patches, reading, planes[0])
-    return Noise(tuple(planes), view.colour, doubt, tone, margin, reading.chances["bent"])
+    if "rician" in models and (magnitudes := _as_magnitudes(view, patches, blocks, models)):
+        if reading and len(magnitudes) == 1 and magnitudes[0].sigma and not view.offset.any():
+            magnitudes = [with_field(magnitudes[0], reading)]
+        return Noise(tuple(magnitudes))
+    allowed = RAW_MODELS & {*models} or RAW_MODELS
+    laws = [measure_exact(*pair, allowed) for pair in zip(patches, blocks, strict=True)]
+    if reading is None or "correlated" not in models:
+        return Noise(tuple(laws))
+    moved, arrived = towards_laws(reading, laws)
+    if arrived and "white" in models:
+        noise = Noise(tuple(laws))
+    else:
+        planes, chances = general_model(moved), reading.chances
+        if (found := cubes(view, patches, moved, workers)) is not None:
+            planes = [plane._replace(cube=cube) for plane, cube in zip(planes, found, strict=True)]
+        margin = 1 + sum(extra * chances[trait] for trait, extra in LONG_TAILS.items())
+        tone = find_tone(view, patches, reading, planes[0])
+        noise = Noise(tuple(planes), view.colour, tone=tone, margin=margin, bent=chances["bent"])
+    # The user who names the noise has seen it, and every scan has some.
+    return noise if len(models) == 1 or view.picture.scan else _with_doubt(noise, reading, patches)
 
 
-def _misfit(exact: list[PlaneNoise], reading: Reading) -> float:
-    """The laws are linear, or for grey alone, so the mean of theirs is that of the luminance."""
-    counted = (reading.varied > 0) & (reading.clipped < CLIPPED_CELL)
-    brightness = reading.brightness[counted].astype(np.float64) / math.sqrt(len(exact))
-    if not brightness.size:
-        return 0.0
-    variance = np.mean([np.nanmean(_variance_at(plane, brightness), -1) for plane in exact], 0)
-    low, _, high = reading.variances()[counted][:, 0].T
-    # Only a cell that is itself quieter than the law can show that the law is too high.
-    high = np.maximum(high, reading.energy[counted][:, 0])
-    level = np.log(np.maximum(variance, LEAST_SIGMA**2))
-    # The law's height is the better known, so a misfit that all cells share counts for little.
-    level -= np.clip(np.mean(level - level.clip(low, high)), -MOST_MISFIT, MOST_MISFIT)
-    return float(np.sqrt(np.mean((level - level.clip(low, high)) ** 2)))
+def _as_magnitudes(
+    view: PlaneView, patches: Planes, blocks: list[Blocks | None], models: Collection[str]
+) -> list[PlaneNoise] | None:
+    """If they are named, or a background proves it."""
+    named, planes = len(models) == 1, []
+    for plane, own, offset in zip(patches, blocks, view.offset, strict=True):
+        law = None
+        if not offset and (named or len(patches) == 1):
+            law = measure_background(plane, own, named or view.picture.scan)
+        if not (law or named):
+            return None
+        if offset:  # So far from zero, a magnitude's noise is Gaussian.
+            law = measure_exact(plane, own, ["white"])
+            law = law._replace(model="rician", line=Line(0.0, law.sigma**2))
+        planes.append(law or measure_magnitudes(plane, own))
+    return planes
 
 
-def _variance_at(plane: PlaneNoise, brightness: Pixels) -> Pixels:
-    if plane.model == "rician":
-        return rician.variance_at(brightness, plane.sigma, plane.coils)
-    return plane.variance_at(brightness)
+def _with_doubt(noise: Noise, reading: Reading, patches: Planes) -> Noise:
+    """Where it may be texture, less of the change is kept."""
+    doubts = doubt_by_place(reading)
+    if not doubts.any():
+        return noise
+    doubt = float(np.average(doubts, weights=cell_weights(reading)[..., 0]))
+    lowest, highest = limits(patches)
+    sigma = math.sqrt(np.mean([plane.sigma**2 for plane in noise.planes]))
+    unsure = doubt > 1 / 2 and sigma > VISIBLE * (highest - lowest)
+    if doubts.min() == 1:
+        return Noise((white_noise(0),) * len(patches), doubt=float(unsure), unsure=unsure)
+    trust = reading.field(1 - doubts)
+    planes = tuple(plane._replace(trust=trust) for plane in noise.planes)
+    return noise._replace(planes=planes, doubt=doubt, unsure=unsure)
 
 
 def _keep_noisy(view: PlaneView, noise: Noise) -> Measured:

@@ -12,14 +12,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from denoisecli.kernels.survey import multiply
-from denoisecli.noise.estimate.survey import BLOCK, LOG_SPAN, SCALES, TINY, Survey
+from denoisecli.noise.estimate.survey import BLOCK, FINE_RING, LOG_SPAN, SCALES, TINY, Survey
 from denoisecli.runtime.simd import active_instruction_set
 
 Array: TypeAlias = Any
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
-QUANTILES = (0.2, 0.5, 0.8)
-"""Of a cell's level: the middle, and the two whose distance becomes doubt."""
 HIDDEN_SHARE = 0.005
 """Noise below this share of a cell's energy cannot be seen. It is added to what is predicted."""
 TRAITS = ("noiseless", "independent", "bent", "compressed")
@@ -31,13 +29,20 @@ TRUST_SPAN = 3
 """The log weight of a cell is within this of zero, so that no one cell can speak for all."""
 CONTEXT_REACH = 4
 """In cells: how far a cell's level looks."""
+SLIGHT = 0.3
+"""In log variance: the departure from a flat spectrum that is magnified to order 1."""
+_HALVINGS = np.log(4, dtype=np.float32) * np.arange(SCALES, dtype=np.float32)[:, None, None]
 
 
 class Cells(NamedTuple):
     """Every array starts with (..., row, column). Variances are logarithms."""
 
     quantiles: Array
-    """(channel, quantile): of the noise variance."""
+    """(channel, 3): the least, likeliest and most variance of the noise, if there is any."""
+    mistaken: Array
+    """The log odds that most of that variance is texture, though the picture does have noise."""
+    tails: Array
+    """(channel): the log kurtosis of the noise's DCT coefficients, over that of a Gaussian."""
     guess: Array
     """(channel): that variance from the cell alone."""
     summary: Array
@@ -77,8 +82,8 @@ class Network(NamedTuple):
         middle, below, above = last[..., 0:3], last[..., 3:6], last[..., 6:9]
         spans = (-arrays.logaddexp(below, 0), 0 * middle, arrays.logaddexp(above, 0))
         quantiles = (energy + middle)[..., None] + arrays.stack(spans, axis=-1)
-        trust = self._bounded(last[..., 9:]) * survey.varied[..., None]
-        return Cells(quantiles, guess, summary, trust)
+        trust = self._bounded(last[..., 13:]) * survey.varied[..., None]
+        return Cells(quantiles, last[..., 9], last[..., 10:13], guess, summary, trust)
 
     def read_whole(self, cells: Cells, survey: Survey) -> Whole:
         """From cells that are laid out along one axis instead of two."""
@@ -90,8 +95,11 @@ class Network(NamedTuple):
         trust = trust / trust.sum(-2, keepdims=True)
         bands = (trust[..., None, None] * (survey.bands - variance[..., None, :, None])).sum(-4)
         summary = (trust[..., :1] * cells.summary).sum(-2)
+        # Faint grain tilts the spectrum by a few per cent, which would be lost among the rest.
+        tilt = bands + _HALVINGS - bands[..., :1, :, FINE_RING, None]
+        slight = arrays.tanh(tilt / SLIGHT)
         flat = bands.reshape(*bands.shape[:-3], -1) / LOG_SPAN
-        hidden = self._rectified("whole", self._join(summary, flat))
+        hidden = self._rectified("whole", self._join(summary, flat, slight.reshape(flat.shape)))
         change = self._layer("spectra", hidden).reshape(*hidden.shape[:-1], SCALES, 3, BLOCK**2)
         return Whole(self._layer("bands", bands) + change, self._layer("traits", hidden))
 

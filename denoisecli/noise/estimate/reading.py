@@ -20,16 +20,15 @@ from denoisecli.noise.estimate.network import (
 )
 from denoisecli.noise.estimate.network import Cells as NetworkCells
 from denoisecli.noise.estimate.survey import (
-    BANDS,
     BLOCK,
     CELL,
     COSINES,
     OVERHANG,
-    RING_EDGES,
     STEP,
     Survey,
     survey,
 )
+from denoisecli.noise.models.field import Field
 from denoisecli.runtime.workers import Workers
 
 SHORTEST_SIDE = 3 * CELL // 2
@@ -39,69 +38,65 @@ SURVEYED_CELLS = 19
 """Along each side of what one thread surveys at a time: about 512 pixels, which suits the cache."""
 READ_ROWS = 48
 """Of cells, that the network reads at a time. It bounds the memory, at a sixth more work."""
-WIDENING = 1.5
-"""From the network's quantiles to a range that holds four levels in five. Outer quantiles of its
-own would fall to nothing at the least chance of texture."""
-BLOTCHY = 1.5
-"""Variance at the coarsest scale, over that of white noise, which the network puts under 1.2."""
-BENT_ODDS = 10
-"""Half of the colour noise in training has no tone curve. Nearly all real colour noise has."""
-FINEST_LEFT = (0.3, 0.8)
-"""Noise at the finest frequencies over its mean: as in camera JPEGs, and as in white noise."""
-CAUTION = 1.0
-"""A network counts in inverse proportion to the variance that it finds, to this power."""
-MOST_COMPARED = 1000
-"""Cells, among which the quieter third is found."""
 SLICE_PIXELS = 2**20
 """A volume is surveyed in evenly spaced slices that hold about this many in all."""
 
 
-class Reading(NamedTuple):
-    """The first seven start with (slice, row, column) of cells. Variances are logarithms."""
+Values = NDArray[np.float64]
 
-    quantiles: Planes
-    """(channel, quantile): of the variance of the noise, with the hidden share."""
+
+class Reading(NamedTuple):
+    """The first eight start with (slice, row, column) of cells. Variances are logarithms."""
+
+    levels: Values
+    """(channel, 3): the least, likeliest and most variance of the noise, if there is any."""
+    mistaken: Values
+    """The chance that most of that is texture, though the picture does have noise."""
+    tails: Values
+    """(channel): the log kurtosis of the noise, over that of a Gaussian."""
     energy: Planes
     varied: Planes
     clipped: Planes
     brightness: Planes
-    patchiness: Planes
     """As in `Survey`."""
     means: Planes
     """(channel)."""
-    spectra: NDArray[np.float64]
+    spectra: Values
     """(scale, channel, 64): variances over that of a pixel."""
-    seen: NDArray[np.float64]
-    """The same of all that the quieter cells hold, texture and noise, as plain variances."""
     chances: dict[str, float]
     """Of each of the network's traits."""
     axis: int | None
     """Of a volume, across which the slices were taken."""
     slices: NDArray[np.intp]
+    white: bool = False
+    """The spectra are flat."""
 
-    def is_white(self) -> bool:
-        """Independent between pixels and channels, with no blotches either."""
-        return self.chances["independent"] > 1 / 2 and not self.blotchy().any()
-
-    def blotchy(self) -> NDArray[np.bool_]:
-        """For each channel."""
-        return np.asarray(self.spectra[-1, :, 1:].mean(-1) * 4 ** (len(self.spectra) - 1) > BLOTCHY)
-
-    def variances(self) -> Planes:
-        """The range and its middle, without the hidden share but no less than a tenth of it."""
-        hidden = HIDDEN_SHARE * np.exp(self.energy)[..., None]
-        middle = self.quantiles[..., 1:2]
-        quantiles = np.exp(middle + WIDENING * (self.quantiles - middle))
-        variances: Planes = np.log(np.maximum(quantiles - hidden, hidden / 10))
-        return variances
+    def field(self, level: NDArray[np.floating], mean: Planes | None = None) -> Field:
+        """From a number for each cell."""
+        grids = [level, np.zeros_like(level) if mean is None else mean]
+        places = [CELL * (np.arange(length) + 0.5) for length in level.shape[1:]]
+        if self.axis is None:
+            return Field(tuple(places), *(values[0].astype(np.float32) for values in grids))
+        places.insert(self.axis, self.slices.astype(np.float64))
+        turned = (np.moveaxis(values, 0, self.axis).astype(np.float32) for values in grids)
+        return Field(tuple(places), *turned)
 
 
-def read_noise(view: PlaneView, patches: Planes, workers: Workers) -> Reading | None:
-    """Of one plane, or of red, green and blue. None if there is too little of the picture."""
+def read_noise(
+    view: PlaneView, patches: Planes, workers: Workers, axis: int | None = None
+) -> Reading | None:
+    """Of one plane, or of red, green and blue. None if there is too little of the picture.
+
+    A volume is cut across its shortest axis, unless another `axis` is given.
+    """
     shape = view.picture.shape
-    if len(shape) < 2 or sorted(shape)[-2] < SHORTEST_SIDE:
+    if (
+        len(shape) < 2
+        or sorted(shape)[-2] < SHORTEST_SIDE
+        or (axis is not None and min(shape) < CELL)
+    ):
         return None
-    axis = int(np.argmin(shape)) if len(shape) == 3 else None
+    axis = int(np.argmin(shape)) if len(shape) == 3 and axis is None else axis
     flat = [length for index, length in enumerate(shape) if index != axis]
     depth = 1 if axis is None else shape[axis]
     count = min(depth, max(2, SLICE_PIXELS // math.prod(flat)))
@@ -110,47 +105,38 @@ def read_noise(view: PlaneView, patches: Planes, workers: Workers) -> Reading | 
     if np.count_nonzero(surveyed.varied) < FEWEST_CELLS:
         return None
     readings = workers.map(lambda network: _read(network, surveyed, workers), fitted_networks())
-    levels, spectra, traits = (np.array(each) for each in zip(*readings, strict=True))
-    # Where one sees noise and the other texture, the lower level is the safer.
-    middles = levels[..., 1:2]
-    shares = np.exp(CAUTION * (middles.min(0) - middles))
-    quantiles = (shares * levels).sum(0) / shares.sum(0)
-    spectra, traits = spectra.mean(0), traits.mean(0)
-    prior = np.log(BENT_ODDS) * view.colour * (np.array(TRAITS) == "bent")
-    chances = dict(zip(TRAITS, ((1 + np.tanh((traits + prior) / 2)) / 2).tolist(), strict=True))
-    # A quantiser that lets the finest noise through is too fine to add an error of its own.
-    luminance = np.exp(spectra[0, 0]).reshape(BLOCK, BLOCK)
-    finest = luminance[BLOCK // 2 :, BLOCK // 2 :].mean() / luminance.ravel()[1:].mean()
-    chances["compressed"] *= float(np.interp(finest, FINEST_LEFT, (1, 0)))
-    channels = len(view.channels)
+    quantiles, mistaken, tails, spectra, traits = (
+        np.array(each, np.float64).mean(0) for each in zip(*readings, strict=True)
+    )
+    present = np.s_[..., : len(view.channels)]
+    # The network's levels include the hidden share. What is left must have a logarithm.
+    hidden = HIDDEN_SHARE * np.exp(surveyed.energy)[..., None]
+    levels = np.log(np.maximum(np.exp(quantiles) - hidden, hidden / 10))
     return Reading(
-        quantiles[..., :channels, :],
-        surveyed.energy[..., :channels],
+        levels[*present, :],
+        _chance(mistaken),
+        tails[present],
+        surveyed.energy[present],
         surveyed.varied,
         surveyed.clipped,
         surveyed.brightness,
-        surveyed.patchiness(),
         means,
-        _with_means(np.exp(spectra[:, :channels], dtype=np.float64)),
-        _with_means(_seen_spectra(surveyed)[:, :channels]),
-        chances,
+        _with_means(np.exp(spectra[*present, :])),
+        dict(zip(TRAITS, _chance(traits).tolist(), strict=True)),
         axis,
         slices,
     )
 
 
-def _seen_spectra(surveyed: Survey) -> NDArray[np.float64]:
-    rings = surveyed.bands[surveyed.varied > 0][..., : len(RING_EDGES) - 1]
-    rings = rings[:: len(rings) // MOST_COMPARED | 1]
-    quiet = np.exp(np.sort(rings, axis=0)[len(rings) // 3], dtype=np.float64)
-    return np.asarray(np.einsum("...r,rk", quiet, BANDS[: quiet.shape[-1]] > 0))
+def _chance(log_odds: Values) -> Values:
+    return np.asarray((1 + np.tanh(log_odds / 2)) / 2)
 
 
 def _in_a_row(values: Planes) -> Planes:
     return values.reshape(-1, *values.shape[3:])
 
 
-def _with_means(spectra: NDArray[np.float64]) -> NDArray[np.float64]:
+def _with_means(spectra: Values) -> Values:
     """In place. The noise in a block's mean is seen only at the next scale, where it is a quarter
     of a block. At the last it goes with the lowest frequencies that can be seen."""
     spectra[-1, :, 0] = spectra[-1][:, [1, BLOCK]].mean(-1)
@@ -211,20 +197,20 @@ def _whole_cells(view: PlaneView, cells: Box, axis: int | None, depth: int) -> P
 
 
 def _cell_means(planes: Planes) -> Planes:
-    """Roughly, from one pixel in each block; NaN if all of those are missing."""
-    samples = planes[:, OVERHANG::STEP, OVERHANG::STEP]
-    channels, rows, columns = len(planes), *(length // CELL for length in planes.shape[1:])
-    samples = samples.reshape(channels, rows, -1, columns, CELL // STEP)
+    """Of every other row; NaN if all of that is missing."""
+    samples = planes[:, :-OVERHANG:2, :-OVERHANG]
+    samples = samples.reshape(len(planes), -1, CELL // 2, samples.shape[2] // CELL, CELL)
+    known = np.isfinite(samples)
+    sums, counts = (x.sum(2, np.float32).sum(-1) for x in (np.where(known, samples, 0), known))
     with np.errstate(invalid="ignore"):
-        means: Planes = np.nansum(samples, (2, 4)) / np.isfinite(samples).sum((2, 4))
-    return np.moveaxis(means, 0, -1)
+        return np.moveaxis(np.asarray(sums / counts, np.float32), 0, -1)
 
 
-def _read(network: Network, surveyed: Survey, workers: Workers) -> tuple[Planes, Planes, Planes]:
-    """The cells' quantiles, and the spectra and traits of the whole."""
+def _read(network: Network, surveyed: Survey, workers: Workers) -> tuple[Planes, ...]:
+    """What it says of the cells, and then of the whole."""
     cells = _read_cells(network, surveyed, workers)
     in_rows = NetworkCells(*map(_in_a_row, cells)), Survey(*map(_in_a_row, surveyed))
-    return cells.quantiles, *network.read_whole(*in_rows)
+    return cells.quantiles, cells.mistaken, cells.tails, *network.read_whole(*in_rows)
 
 
 def _read_cells(network: Network, surveyed: Survey, workers: Workers) -> NetworkCells:

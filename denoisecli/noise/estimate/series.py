@@ -17,7 +17,7 @@ from denoisecli.image.picture import Picture
 from denoisecli.image.resample import fill_holes
 from denoisecli.image.view import PlaneView
 from denoisecli.noise.estimate.general import WIDEST_RATIO
-from denoisecli.noise.estimate.laws import RICIAN_TRIALS
+from denoisecli.noise.estimate.magnitudes import RICIAN_TRIALS
 from denoisecli.noise.estimate.measure import LEAST_SIGMA, Measured
 from denoisecli.noise.estimate.sample import open_sample
 from denoisecli.noise.models import rician
@@ -27,6 +27,7 @@ from denoisecli.noise.models.poisson import poisson_noise
 
 Values = NDArray[np.float64]
 
+LAWS = ("white", "poisson", "rician")
 FEWEST_MEASUREMENTS, FEWEST_SQUARES = 8, 200
 """With less, the noise's principal components are too few or too rough to be told from signal."""
 MOST_SAMPLES, MOST_FITTED = 2**20, 2**15
@@ -116,7 +117,7 @@ class _Law(NamedTuple):
         gain, floor = factor**2 * self.line.gain / unit, (factor / unit) ** 2 * self.line.floor
         if gain:
             line = Line(gain, floor + gain * offset / unit)
-            return poisson_noise(line, (brightness - offset) / unit)
+            return poisson_noise(line, (brightness - offset) / unit, line.floor)
         if self.rice and not offset:
             return rician.rician_noise(floor**0.5, error=LEFT_OVER)
         return white_noise(floor**0.5)

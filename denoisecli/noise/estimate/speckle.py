@@ -16,15 +16,17 @@ from denoisecli.image.view import PlaneView
 from denoisecli.kernels.noise import transform_blocks
 from denoisecli.noise.estimate.blocks import (
     ENOUGH,
+    FINEST,
     HIGH,
     LOW,
     Blocks,
     block_corners,
     block_samples,
     limits,
+    noisy_blocks,
     quantum_of,
 )
-from denoisecli.noise.estimate.levels import TINY
+from denoisecli.noise.estimate.levels import TINY, smoothest
 from denoisecli.noise.estimate.reading import read_noise
 from denoisecli.noise.estimate.survey import BLOCK
 from denoisecli.noise.models import speckle
@@ -32,12 +34,13 @@ from denoisecli.noise.models.model import Noise, PlaneNoise
 from denoisecli.noise.models.speckle import Speckle
 from denoisecli.runtime.workers import Workers
 
-ENDS = 0.1
-"""The share of the blocks, darkest and brightest, whose contrasts are compared."""
+GROUPS, ENDS = 10, 0.1
+"""Of blocks whose contrasts are compared, from darkest to brightest, and the share in each."""
 LEAST_RANGE = 2.5
-"""Between those two. Over less, photon noise is too nearly in proportion to the brightness."""
-MOST_SLOPE = 0.2
-"""Of log contrast against log brightness. It is 0 for speckle and -0.5 for photon noise."""
+"""Between the outer groups. Over less, photon noise is too nearly in proportion too."""
+MOST_SLOPE, MOST_UNLIKE = 0.2, 1.5
+"""Of log contrast against log brightness, which is 0 for speckle and -0.5 for photon noise; and the
+most by which the groups' contrasts differ over any range."""
 LEAST_CONTRAST = 0.05
 """At fine frequencies: that of amplitudes of 100 looks."""
 SMOOTH_RATIO = 1.8
@@ -45,13 +48,11 @@ SMOOTH_RATIO = 1.8
 SMOOTH_SHARE, BY_CHANCE = 0.1, 0.63
 """The first is the quantile of low energy over high that stands for smooth blocks. Under noise
 alone it is the second times the mean."""
-MIDDLE = np.add.outer(range(BLOCK), range(BLOCK)).ravel() // 2 == BLOCK // 2 - 1
-"""The two diagonals of frequencies just under the high half."""
-WHITE_RATIO = 1.35
-"""If the frequencies just under the high half have more energy than this times its own, neighbours
-share their speckle."""
-SKEW_TOLERANCE = 1.45
-"""A factor. Intensities and amplitudes of the same contrast differ in skewness by one of 2."""
+WHITE_RATIO = 1.12
+"""Of the high half's energy to that of its finest corner. With more, neighbours share speckle."""
+SKEW_TOLERANCES = ((0.25, 0.5), (2.0, 1.45))
+"""Spreads of the logarithm, and the factors by which its skewness may then be off. Weak speckle is
+easily blurred by detail, and moves means too little to need as much proof."""
 ZERO = 0.2
 """In steps of rounding: the geometric mean of the values that round to zero."""
 FAINTEST = 1e-7
@@ -98,49 +99,48 @@ def _measure_plane(patches: Planes, blocks: Blocks | None, named: bool) -> _Foun
         return None
     kinds = [Speckle(speckle.looks_for(variance * power**2), power, least) for power in (1, 2)]
     misfits = [abs(math.log(max(skewness / speckle.log_skewness(x.looks), TINY))) for x in kinds]
-    if not named and min(misfits) > math.log(SKEW_TOLERANCE):
-        return None
     kind = kinds[int(np.argmin(misfits))]
+    tolerance = np.interp(kind.spread, *SKEW_TOLERANCES) if white else SKEW_TOLERANCES[1][1]
+    if not named and min(misfits) > math.log(tolerance):
+        return None
     sigma = kind.contrast * math.sqrt(np.nanmean(np.square(patches)) / (1 + kind.contrast**2))
-    return _Found(PlaneNoise("speckle", sigma, kind), white)
+    return _Found(PlaneNoise("speckle", sigma, kind, speckle=kind), white)
 
 
 def _grows_in_proportion(blocks: Blocks) -> bool:
     order, count = blocks.mean.argsort(), max(ENOUGH, int(ENDS * len(blocks.mean)))
-    ends = order[np.array([np.arange(count), np.arange(-count, 0)])]
-    means = blocks.mean[ends] + TINY
+    starts = np.linspace(0, len(order) - count, GROUPS).astype(np.intp)
+    groups = order[starts[:, None] + np.arange(count)]
+    means = blocks.mean[groups] + TINY
     # The lower quartile leaves out edges.
-    contrasts = np.sort(np.sqrt(blocks.high[ends]) / means)[:, count // 4]
-    dark, bright = means[:, count // 2]
-    if bright < LEAST_RANGE * dark or contrasts.min() < LEAST_CONTRAST:
+    contrasts = np.sort(np.sqrt(blocks.finest[groups]) / means)[:, count // 4]
+    ratio = means[-1, count // 2] / means[0, count // 2]
+    if ratio < LEAST_RANGE or contrasts.min() < LEAST_CONTRAST:
         return False
-    return abs(math.log(contrasts[1] / contrasts[0])) < MOST_SLOPE * math.log(bright / dark)
+    return bool(contrasts.max() / contrasts.min() < min(ratio**MOST_SLOPE, MOST_UNLIKE))
 
 
 def _log_moments(logarithms: Planes) -> tuple[float, float, bool]:
     """The variance and skewness in smooth blocks, and whether their spectrum is flat."""
-    squares = block_samples(logarithms)
+    squares, blocks = block_samples(logarithms), noisy_blocks(logarithms)
     energies = np.square(transform_blocks(squares, block_corners(squares, BLOCK)))
     low, high = energies[:, LOW].mean(1), energies[:, HIGH].mean(1)
     usable = high > FAINTEST
-    if np.count_nonzero(usable) < ENOUGH:
+    if blocks is None or np.count_nonzero(usable) < ENOUGH:
         return 0.0, 0.0, True
     low, high, squares = low[usable], high[usable], squares[usable]
-    typical = np.sort(low / high)[int(SMOOTH_SHARE * len(low))] / BY_CHANCE
-    smooth = low < SMOOTH_RATIO * typical * np.sort(high)[len(high) // 2]
-    middle = energies[usable][:, MIDDLE].mean(1)
-    white = bool(np.sort(middle / high)[len(high) // 2] < WHITE_RATIO)
-    squares, count = squares[smooth], BLOCK**2
+    plain = smoothest(blocks, 2 * ENOUGH)
+    white = bool(plain.high.mean() < WHITE_RATIO * plain.finest.mean())
+    typical = 1 if white else np.sort(low / high)[int(SMOOTH_SHARE * len(low))] / BY_CHANCE
+    smooth = low <= max(SMOOTH_RATIO * typical * plain.high.mean(), np.sort(low)[ENOUGH - 1])
+    squares = squares[smooth]
     if white:
         # A pixel less its four neighbours' mean has none of the shading, and 15/16 of the skew.
-        inner = squares[:, 1:-1, 1:-1]
-        around = (
-            np.roll(squares, step, axis)[:, 1:-1, 1:-1] for step in (-1, 1) for axis in (1, 2)
-        )
-        third = float(np.mean((inner - sum(around) / 4) ** 3)) * 16 / 15
-        variance = float(high[smooth].mean())
+        around = sum(np.roll(squares, step, axis) for step in (-1, 1) for axis in (1, 2))
+        third = float(np.mean((squares - around / 4)[:, 1:-1, 1:-1] ** 3)) * 16 / 15
+        variance = float(energies[usable][smooth][:, FINEST].mean())
     else:
-        deviations = squares - squares.mean((1, 2), keepdims=True)
+        deviations, count = squares - squares.mean((1, 2), keepdims=True), BLOCK**2
         third = float(np.mean(deviations**3)) * count**2 / ((count - 1) * (count - 2))
         variance = float(np.square(deviations).mean()) * count / (count - 1)
     return variance, third / variance**1.5, white

@@ -44,8 +44,10 @@ _RINGS = [(low < _RADIUS) & (high >= _RADIUS) for low, high in itertools.pairwis
 _AXES = [(one == 0) & (other > 1) for one, other in ((_DOWN, _ACROSS), (_ACROSS, _DOWN))]
 _WEDGES = [(one > 0) & (2 * one < other) for one, other in ((_DOWN, _ACROSS), (_ACROSS, _DOWN))]
 BANDS = np.array([band / band.sum() for band in _RINGS + _AXES + _WEDGES], np.float32)
-_FINE_RING = 3
+FINE_RING = 3
 """The middle of the spectrum, where even demosaiced noise still has energy."""
+FINE_TERM = 2 + len(BANDS) + FINE_RING + 1
+"""Among a block's terms: the log energy of the next ring out."""
 COSINES = (np.cos(np.pi * np.outer(range(BLOCK), np.arange(BLOCK) + 0.5) / BLOCK) / 2).astype("f4")
 COSINES[0] /= np.sqrt(2)
 
@@ -65,14 +67,6 @@ class Survey(NamedTuple):
     brightness: Planes
     """(block): the mean of the first channel in each, or NaN where there is nothing to measure."""
 
-    def patchiness(self) -> Planes:
-        """The log ratio of the busy blocks' middle frequencies to the smooth ones', in luminance.
-
-        It is high at edges, and near 0 for noise and for even texture.
-        """
-        smooth, _, busy = np.split(self.features[..., : 3 * len(BANDS)], 3, axis=-1)
-        return np.asarray(LOG_SPAN * (busy - smooth)[..., _FINE_RING - 1 : _FINE_RING + 2].mean(-1))
-
 
 def survey(planes: Planes, at_limits: Planes, quantum: float) -> Survey:
     """Of grey, or luminance and two colour differences, with NaN for missing data.
@@ -81,7 +75,7 @@ def survey(planes: Planes, at_limits: Planes, quantum: float) -> Survey:
     at the highest value, as two planes. `quantum` is the step between stored values, or 0.
     """
     rows, columns = (length // CELL for length in planes.shape[1:])
-    channels, means, sums = len(planes), [], []
+    channels, sums = len(planes), []
     seams = (_seams(planes[0]) + _seams(planes[0].T).swapaxes(1, 2)) / 2
     for scale in range(SCALES):
         planes = halve(planes, range(1, 3)) if scale else planes
@@ -90,7 +84,8 @@ def survey(planes: Planes, at_limits: Planes, quantum: float) -> Survey:
         totals = _cell_sums(terms, across) / across**2
         # A coarse cell has too few blocks of its own.
         sums.append(_with_neighbours(totals) if scale else totals)
-        means.append(mean)
+        if not scale:
+            brightness, fine = _by_cell(mean), _by_cell(terms[0, FINE_TERM])
     described = [_describe(totals) for totals in sums]
     energy, varied = described[0][0], sums[0][0, 0]
     features = np.zeros((SCALES, 3, len(described[0][2][0]) + 3 * len(BANDS), rows, columns), "f4")
@@ -105,18 +100,27 @@ def survey(planes: Planes, at_limits: Planes, quantum: float) -> Survey:
     rounding = np.log(quantum**2 * np.exp(-energy[:1]) + FINEST_ROUNDING) / LOG_SPAN
     colour = np.full((1, rows, columns), channels > 1, np.float32)
     extras = [colour, colour * (energy[1:] - energy[0]) / LOG_SPAN, np.sqrt(limits), rounding]
-    extras.append(seams)
+    extras += [seams, _correlation(brightness, fine)[None]]
     features = np.concatenate([features.reshape(-1, rows, columns), *extras], dtype=np.float32)
-    by_cell = means[0].reshape(rows, BLOCKS_ACROSS, columns, BLOCKS_ACROSS).swapaxes(1, 2)
     features, energy, bands = (np.moveaxis(x, (-2, -1), (0, 1)) for x in (features, energy, bands))
-    return Survey(
-        features, energy, bands, varied, limits.sum(0), by_cell.reshape(rows, columns, -1)
-    )
+    return Survey(features, energy, bands, varied, limits.sum(0), brightness)
+
+
+def _by_cell(blocks: Planes) -> Planes:
+    split = blocks.reshape(len(blocks) // BLOCKS_ACROSS, BLOCKS_ACROSS, -1, BLOCKS_ACROSS)
+    return split.swapaxes(1, 2).reshape(len(split), -1, BLOCKS_ACROSS**2)
+
+
+def _correlation(brightness: Planes, energy: Planes) -> Planes:
+    """Over each cell's blocks. Photon noise follows the brightness, where detail follows edges."""
+    one, other = (x - x.mean(-1, keepdims=True) for x in (brightness, energy))
+    spreads = np.sqrt(np.square(one).sum(-1) * np.square(other).sum(-1))
+    return np.asarray(np.nan_to_num((one * other).sum(-1) / (spreads + TINY)))
 
 
 def _block_terms(planes: Planes) -> tuple[Planes, Planes]:
     """What is summed over a cell, as (channel, term, row, column), and the blocks' brightness."""
-    raw = describe_blocks(planes, STEP, COSINES, BANDS, BANDS[_FINE_RING], active_instruction_set())
+    raw = describe_blocks(planes, STEP, COSINES, BANDS, BANDS[FINE_RING], active_instruction_set())
     with np.errstate(all="ignore"):
         varied = np.isfinite(raw).all((0, 1)) & (raw[:, 1].sum(0) > TINY * BLOCK**2)
     raw = np.where(varied, raw, 0)
@@ -130,7 +134,7 @@ def _block_terms(planes: Planes) -> tuple[Planes, Planes]:
         np.log1p(fourths / steps / steps / STEPS_IN_BLOCK) - 1,
         np.sqrt(repeats / STEPS_IN_BLOCK),
         np.abs(cross) / (spread * np.roll(spread, -1, 0) * BLOCK**2),
-        np.log1p(fine / bands[:, _FINE_RING] / bands[:, _FINE_RING]) - 1,
+        np.log1p(fine / bands[:, FINE_RING] / bands[:, FINE_RING]) - 1,
     ]
     weight = 1 / energy[:, None]
     terms = [

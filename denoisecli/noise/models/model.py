@@ -11,6 +11,7 @@ from denoisecli.image.scene import Box, Planes
 from denoisecli.noise.models.clipping import Clipping
 from denoisecli.noise.models.field import Field
 from denoisecli.noise.models.speckle import Speckle
+from denoisecli.noise.models.tails import Tails
 from denoisecli.noise.models.tone import Tone
 
 MODELS = ("white", "poisson", "rician", "speckle", "correlated")
@@ -62,7 +63,7 @@ class PlaneNoise(NamedTuple):
     """The standard deviation: over the whole picture, or for Rician noise before the magnitude."""
     stabiliser: Stabiliser
     line: Line | None = None
-    """For Poisson noise."""
+    """For Poisson noise. With no gain, it marks a law that is as good as white."""
     spectra: NDArray[np.float64] | None = None
     """(scale, 64): the variance of each coefficient of an 8x8 DCT, after stabilising, with the
     picture halved `scale` times. None if the noise is white."""
@@ -72,11 +73,31 @@ class PlaneNoise(NamedTuple):
     """How the level still varies with position, apart from what the stabiliser evens out."""
     coils: float = 1
     """For Rician noise: how many magnitudes were summed in squares."""
+    error: float = 0.0
+    """For Rician noise: as in `rician_noise`."""
+    knee: float = 0.0
+    """For Poisson noise: as in `Anscombe`."""
+    speckle: Speckle | None = None
+    trust: Field | None = None
+    """The share of the change that is kept at each place, if there is any doubt."""
+    cube: NDArray[np.float64] | None = None
+    """For a volume with grain: the variances of an 8x8x8 DCT, over their mean."""
+    tails: Tails = Tails()
+
+    def slice_at(self, depth: float | None) -> "PlaneNoise":
+        """As `Field.slice_at`."""
+        field, trust = (grid and grid.slice_at(depth) for grid in (self.field, self.trust))
+        return self._replace(field=field, trust=trust, cube=None)
+
+    @property
+    def evened_sigma(self) -> float:
+        """Of one pixel, after `even_out`."""
+        return float(self.spectrum(0).mean() ** 0.5)
 
     def variance_at(self, values: NDArray[Any]) -> NDArray[Any]:
         """Where the plane has these means, apart from the field. For Rice, before the magnitude."""
-        if isinstance(self.stabiliser, Speckle):
-            return np.asarray((self.stabiliser.contrast * values) ** 2)
+        if self.speckle:
+            return np.asarray((self.speckle.contrast * values) ** 2)
         if self.by_brightness:
             brightness, sigma = np.transpose(self.by_brightness)
             return np.asarray(np.interp(values, brightness, sigma**2))
@@ -123,6 +144,12 @@ class Noise(NamedTuple):
     """Next to none of the picture's detail is as fine as a block."""
     clipping: tuple[Clipping, ...] = ()
     """For each stored plane, if the ends of the range are allowed for."""
+    apart: bool = False
+    """The channels share neither their detail nor their noise, like the stains of a micrograph."""
+    unsure: bool = False
+    """From doubt, most of what may be plainly visible noise is left."""
+    misnamed: str = ""
+    """The model that --noise named, if the picture cannot have it."""
 
     @property
     def model(self) -> str:
@@ -132,7 +159,7 @@ class Noise(NamedTuple):
     @property
     def speckles(self) -> list[Speckle]:
         """One for each plane, or none."""
-        return [x.stabiliser for x in self.planes if isinstance(x.stabiliser, Speckle)]
+        return [plane.speckle for plane in self.planes if plane.speckle]
 
     @property
     def has_grain(self) -> bool:
@@ -145,8 +172,17 @@ class Noise(NamedTuple):
 
     def with_fields(self, change: Callable[[Field], Field | None]) -> "Noise":
         """With this change made to everything that varies with position."""
-        planes = tuple(x._replace(field=x.field and change(x.field)) for x in self.planes)
+        planes = tuple(
+            x._replace(field=x.field and change(x.field), trust=x.trust and change(x.trust))
+            for x in self.planes
+        )
         return self._replace(planes=planes)
+
+    def hold_back(self, change: Planes, box: Box) -> None:
+        """In place: take from a change to the picture's planes the share that is in doubt."""
+        for noise, plane in zip(self.planes, change, strict=True):
+            if noise.trust:
+                noise.trust.multiply(plane, box)
 
     def even_out(self, planes: Planes, box: Box) -> None:
         """In place, from the picture's planes to those that are described."""

@@ -89,7 +89,7 @@ def rician_noise(sigma: float, coils: float = 1, error: float = 0) -> PlaneNoise
     signals = np.array([0, *law.signal, *beyond])
     back = _averaged(means, signals, error) if error else (means, signals)
     curve = Curve(tabulate(sigma * magnitude, stabilised), tabulate(back[0], sigma * back[1]))
-    return PlaneNoise("rician", sigma, curve, coils=coils)
+    return PlaneNoise("rician", sigma, curve, coils=coils, error=error)
 
 
 def _averaged(

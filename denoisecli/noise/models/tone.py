@@ -4,6 +4,7 @@ The curve is taken to be sRGB's. Averaging light instead of stored values undoes
 """
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ ALL_DARK, MOST_EARLY = 0.03, 0.3
 """Where that share of samples is black even in the brightest channel, this much of the clipping is
 left alone: it was done in the sensor, where a long exposure has it too. Phones differ in this; it
 is the least share that costs nothing on average."""
+
+Average = Callable[[Planes], Planes]
 
 
 class _Tables(NamedTuple):
@@ -53,6 +56,8 @@ def _tables() -> _Tables:
 class Tone(NamedTuple):
     white: float
     """In the planes' units. Black is 0."""
+    share: float = 1.0
+    """Of any brightening, the share that the picture bears out."""
 
     def bias(self, value: float, sigma: float) -> float:
         """Roughly, in standard deviations, for noise of that level at that value."""
@@ -60,25 +65,29 @@ class Tone(NamedTuple):
 
     def restore(self, result: Planes, noisy: Planes) -> None:
         """In place: from the mean of the stored values to the value of the mean light."""
-        tables, axes = _tables(), range(1, result.ndim)
+        change = self.change(result, noisy, lambda x: blur(x, WIDTH, range(1, result.ndim)))
+        result += np.minimum(change, self.share * change)
+
+    def change(self, result: Planes, noisy: Planes, average: Average) -> Planes:
+        """What `restore` would add if the whole of it applied."""
+        tables = _tables()
         coded, seen = result / np.float32(self.white), noisy / np.float32(self.white)
         light = tables.light.of(coded)
         # Only the curve's bend is averaged. Its slope would bring back the noise's blotches.
         bend = tables.light.of(seen) - light - tables.slope.of(coded) * (seen - coded)
-        mean = light + blur(bend, WIDTH, axes)
+        mean = light + average(bend)
         if (black := seen <= 0).any():
-            mean *= 1 - _added_by_clipping(mean, black)
+            mean *= 1 - _added_by_clipping(mean, black, average)
         # As a difference, the tables' errors cancel.
-        result += np.float32(self.white) * (tables.coded.of(mean) - tables.coded.of(light))
+        return np.float32(self.white) * (tables.coded.of(mean) - tables.coded.of(light))
 
 
-def _added_by_clipping(light: Planes, black: NDArray[np.bool_]) -> Planes:
+def _added_by_clipping(light: Planes, black: NDArray[np.bool_], average: Average) -> Planes:
     """The share of the mean light that is there only because no sample can be under black."""
-    axes = range(1, light.ndim)
-    shares = blur(black.astype(np.float32), WIDTH, axes)
+    shares = average(black.astype(np.float32))
     early = MOST_EARLY * np.minimum(shares.min(0) / ALL_DARK, 1)
     # What is brighter than the places where the black samples lie was not clipped with them.
-    where_black = np.maximum(blur(black * light, WIDTH, axes), 0)
+    where_black = np.maximum(average(black * light), 0)
     alike = where_black / np.maximum(np.maximum(light * shares, where_black), TINY)
     added: Planes = (1 - _tables().kept.of(shares)) * (1 - early) * alike**2
     return added

@@ -3,8 +3,7 @@
 import functools
 from collections.abc import Mapping
 
-from denoisecli.noise.estimate.exact import EXACT_MODELS
-from denoisecli.noise.estimate.series import measure_series
+from denoisecli.noise.estimate.series import LAWS, measure_series
 from denoisecli.pipeline.analysis import Treatment
 from denoisecli.pipeline.decide.choice import choose, is_left_alone
 from denoisecli.pipeline.decide.groups import Group
@@ -17,7 +16,7 @@ from denoisecli.pipeline.task import Task
 def measure_repeats(series: Mapping[int, Prepared], task: Task) -> list[Group] | None:
     """From what the measurements do not have in common. None if that cannot be done."""
     pictures, kind = [each.picture for each in series.values()], task.request.noise
-    models = [model for model in EXACT_MODELS if kind in ("auto", model)]
+    models = [model for model in LAWS if kind in ("auto", model)]
     if kind == "auto" and pictures[0].scan:
         # A subject's motion grows with brightness too, and would pass for photon noise.
         models.remove("poisson")

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoisecli.image.blur import blur, blur_radius
-from denoisecli.image.resample import double, halve
+from denoisecli.image.resample import double_to, halve
 from denoisecli.image.scene import Box, Planes, Scene, box_shape
 from denoisecli.image.tiles import Filter, grid, within
+from denoisecli.pipeline.filter import ripples
 from denoisecli.pipeline.filter.stabilise import Scaling
 from denoisecli.pipeline.filter.tiles import filter_tiles
 from denoisecli.runtime.workers import Workers
@@ -23,7 +24,7 @@ COARSEST = 3
 """Halvings. A fourth gained nothing on real noise."""
 SHORTEST_SIDE = 24
 """Three patches. A smaller copy gives a method too little to compare."""
-HANDOVER = 0.7
+HANDOVER = 0.9
 """The width of the blur, in coarse pixels, that picks the frequencies to take. Between 0.5 and 0.8
 it hardly matters: photographs like less, and micrographs more."""
 MARGIN = 2 * (blur_radius(HANDOVER) + 1)
@@ -69,13 +70,15 @@ def remove_coarse_noise(
     planes, gain = _read_whole(found[0], workers), found[1]
     reduced = found[0]._replace(read=lambda box: planes[:, *box].copy())
     coarser = remove_coarse_noise(reduced, scaling_at, filter_for, workers, scale + 1)
-    result = np.empty(planes.shape, np.float16)
+    result, variances = np.empty(planes.shape, np.float16), scaling_at(scale).variances
 
     def finish(box: Box, wide: Box, filtered: Planes) -> None:
         removed = recompose(planes[:, *wide] - filtered, wide, coarser)
+        if not scene.video:
+            ripples.remove_ripples(planes[:, *wide], removed, variances, ripples.COARSE)
         result[:, *box] = as_removed(removed[:, *within(box, wide)] / gain)
 
-    filter_tiles(reduced, filter_for(reduced, scale), finish, MARGIN, workers)
+    filter_tiles(reduced, filter_for(reduced, scale), finish, MARGIN + ripples.MARGIN, workers)
     return result
 
 
@@ -89,8 +92,7 @@ def recompose(removed: Planes, box: Box, coarser: Removed | None) -> Planes:
     if coarser is not None:
         axes = _spatial(box)
         difference = coarser[:, *_halved_box(box)] - halve(removed, axes)
-        change = double(blur(difference, HANDOVER, axes), axes)
-        removed += change[..., : removed.shape[-2], : removed.shape[-1]]
+        removed += double_to(blur(difference, HANDOVER, axes), removed.shape, axes)
     return removed
 
 

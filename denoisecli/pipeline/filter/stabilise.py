@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 from denoisecli.image.colour import OPPONENT, mix, opponent_basis
 from denoisecli.image.scene import Box, Planes, Scene
+from denoisecli.image.tiles import widened, within
 from denoisecli.image.view import PlaneView
 from denoisecli.methods.declaration import Needs
 from denoisecli.noise.estimate.survey import BLOCK
+from denoisecli.noise.models import tails
 from denoisecli.noise.models.model import Linear, Noise, PlaneNoise
 from denoisecli.pipeline.request import Request
 
@@ -27,6 +29,8 @@ class Scaling(NamedTuple):
     """What to divide each plane by, shaped to broadcast."""
     spectrum: Planes | None
     """For `Scene.spectrum`."""
+    variances: NDArray[np.float64]
+    """(plane, 64): the noise that the user believes in, once divided by `sigma`."""
 
 
 class Stabilised:
@@ -46,14 +50,20 @@ class Stabilised:
         # Channels that were measured apart are rotated only once their noise is alike.
         rotates = view.shares_detail and needs.opponent
         rotates &= not (self.counts or noise.opponent or noise.speckles)
+        rotates &= not noise.apart or request.chroma > 1
         self._late_basis = _late_basis(noise) if rotates else None
+        long_tails = any(any(plane.tails) for plane in noise.planes)
+        self._shortens = long_tails and not (request.is_plain or needs.impulses or self.counts)
         self.fine = self.scaling(0)
 
     def scene(self) -> Scene:
         picture, spectrum = self.view.picture, self.fine.spectrum
         planes = len(self.view.channels)
         scene = Scene(picture.shape, planes, self._read, picture.spacing, spectrum, self.counts)
-        return scene._replace(white=all(plane.spectra is None for plane in self.noise.planes))
+        white = all(plane.spectra is None for plane in self.noise.planes)
+        cubes = tuple(plane.cube for plane in self.noise.planes)
+        apart = self.noise.apart and self._late_basis is None
+        return scene._replace(white=white, cubes=cubes, long_tails=self._shortens, apart=apart)
 
     def restore(self, filtered: Planes, box: Box) -> Planes:
         """The picture's planes, from a filtered box of the scene."""
@@ -86,12 +96,25 @@ class Stabilised:
             )
         sigma = self._overstatement() * white * self.noise.margin
         spatial = [1] * len(self.view.picture.shape)
-        return Scaling(sigma.astype(np.float32).reshape(-1, *spatial), spectrum)
+        believed = variances / (white[:, None] * self.noise.margin) ** 2
+        return Scaling(sigma.astype(np.float32).reshape(-1, *spatial), spectrum, believed)
 
     def scene_spectra(self, scale: int) -> NDArray[np.float64]:
         """(plane, 64): the noise that the user believes in, in the units of the scene."""
         factors = self._overstatement() / self.fine.sigma.ravel()
         return np.asarray(self._spectra(scale) * factors[:, None] ** 2)
+
+    def scene_cubes(self) -> NDArray[np.float64] | None:
+        """(plane, 512): the same in three dimensions, for a volume with grain."""
+        cubes = [plane.cube.ravel() for plane in self.noise.planes if plane.cube is not None]
+        if len(cubes) < len(self.noise.planes):
+            return None
+        return np.asarray(np.array(cubes) * self.scene_spectra(0).mean(1, keepdims=True))
+
+    def scene_tails(self) -> NDArray[np.float64]:
+        """(plane, 2): the dark and the bright one. A mixture has the longest of its parts."""
+        found = np.array([plane.tails for plane in self.noise.planes], np.float64)
+        return found if self._late_basis is None else np.broadcast_to(found.max(0), found.shape)
 
     def _spectra(self, scale: int) -> NDArray[np.float64]:
         return np.array([plane.spectrum(scale) for plane in self.noise.planes])
@@ -105,8 +128,13 @@ class Stabilised:
         return factors
 
     def _read(self, box: Box) -> Planes:
-        planes = self.view.read(box)
-        self._evening.even_out(planes, box)
+        wide = widened(box, tails.MARGIN * self._shortens, self.view.picture.shape)
+        planes = self.view.read(wide)
+        self._evening.even_out(planes, wide)
+        if self._shortens:
+            for noise, plane in zip(self._planes, planes, strict=True):
+                noise.tails.shorten(plane, noise.evened_sigma)
+            planes = np.ascontiguousarray(planes[:, *within(box, wide)])
         if self._late_basis is not None:
             mix(planes, self._late_basis)
         planes *= 1 / self.fine.sigma

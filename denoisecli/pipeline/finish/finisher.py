@@ -7,7 +7,7 @@ from denoisecli.image.scene import Box, Pixels, Planes
 from denoisecli.image.tiles import within
 from denoisecli.noise.models import speckle, tone
 from denoisecli.noise.report import rounding_loses_light
-from denoisecli.pipeline.filter import scales
+from denoisecli.pipeline.filter import ripples, scales
 from denoisecli.pipeline.filter.stabilise import Stabilised
 from denoisecli.pipeline.finish import control
 from denoisecli.pipeline.request import Request
@@ -37,13 +37,8 @@ class Finisher:
         picture = stabilised.view.picture
         self._stabilised, self._request, self._coarse = stabilised, request, coarse
         self._scene, self._view = stabilised.scene(), stabilised.view
-        self._control = (
-            None
-            if plain
-            else control.Control(
-                stabilised.scene_spectra, len(picture.shape), stabilised.noise.bent
-            )
-        )
+        self._control = None if plain else control.Control(stabilised)
+        self._spectra = stabilised.scene_cubes() if coarse is None else stabilised.fine.variances
         self._keeps_sums = rounding_loses_light(stabilised.view, stabilised.noise)
         self._sparse = all(
             plane.line and plane.sigma**2 < FEW_PHOTONS * plane.line.gain**2
@@ -52,20 +47,24 @@ class Finisher:
         self.pixels: Pixels = np.empty(picture.pixels.shape, picture.pixels.dtype)
         names = [GIVEN_BACK] if wants_maps and not plain else []
         self.maps = {name: np.zeros(picture.shape, np.float32) for name in names}
-        margins = (
+        reaches = (
             control.MARGIN,
-            scales.MARGIN * (coarse is not None),
+            ripples.MARGIN * (self._spectra is not None),
             tone.MARGIN * bool(stabilised.noise.tone),
             blur_radius(SUM_WIDTH) * self._sparse,
             speckle.MARGIN * bool(stabilised.noise.speckles),
         )
-        self.margin = 0 if plain else sum(margins)
+        # Each of those steps only averages what the last one changed near the edge of the margin,
+        # so the widest serves for all.
+        self.margin = 0 if plain else max(reaches) + scales.MARGIN * (coarse is not None)
 
     def __call__(self, box: Box, wide: Box, filtered: Planes) -> None:
         inner = within(box, wide)
         if self._control:
             noisy = self._scene.read(wide)
             removed = scales.recompose(noisy - filtered, wide, self._coarse)
+            if self._spectra is not None:
+                ripples.remove_ripples(noisy, removed, self._spectra, ripples.FINE)
             tested = self._stabilised.as_gaussian(removed, filtered)
             shares = self._control.give_back(removed, tested, None if self._scene.counts else noisy)
             if self.maps:
@@ -75,6 +74,7 @@ class Finisher:
         if self._control:
             self._unbias(planes, wide)
         change = planes[:, *inner] - self._view.read_with_holes(box)
+        self._stabilised.noise.hold_back(change, box)
         self._weaken(change)
         self._view.write(self.pixels, box, change, self._keeps_sums)
 
@@ -101,5 +101,5 @@ class Finisher:
             grey = np.nan_to_num(change).mean(0)
             change *= chroma
             change += (1 - chroma) * grey
-        if (share := min(strength, 1) * (1 - self._stabilised.noise.doubt)) < 1:
-            change *= share
+        if strength < 1:
+            change *= strength

@@ -14,7 +14,7 @@ from denoisecli.pipeline.prepare.steps import Prepared
 from denoisecli.pipeline.request import Request
 from denoisecli.pipeline.task import Task
 
-COUNTED_BY_PICTURE = ("hot_pixels", "mended")
+COUNTED_BY_PICTURE = ("hot_pixels", "mended", "impulses")
 """The fields of the noise that differ between pictures that share a model."""
 
 

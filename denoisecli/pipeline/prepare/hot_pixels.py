@@ -35,6 +35,9 @@ ALIKE = 1 / 3
 SPARED, KEPT_VARIANCE = 12, 0.28
 """The largest of a window's 36 differences are left out, since defects and stars make them. The
 rest have this share of the variance."""
+SKY_RANKS = (3, 12)
+"""Among a window's pixels, darkest first and past any other defects. On a plain sky the two lie
+under one sigma apart, and in texture much further."""
 _PAIRS = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])
 _RING = np.hypot(*np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1]).round() == 2
 
@@ -84,13 +87,15 @@ def _changes(plane: Planes, quantum: float, least: float = SIGNIFICANT) -> Plane
     usual = some[len(some) // 2] if len(some) else np.inf
     places = np.nonzero(apart > SUSPECT * usual)
     change = np.full(plane.shape, np.nan, np.float32)
-    change[places] = _judge(windows[places], quantum, least)
+    change[places] = _judge(windows[places], quantum, least, max(float(usual), quantum))
     return change
 
 
-def _judge(windows: Planes, quantum: float, least: float) -> Planes:
-    """For the middle of each."""
-    sides = np.array([windows[:, *(REACH + sign * _PAIRS).T] for sign in (1, -1)])
+def _judge(windows: Planes, quantum: float, least: float, usual: float) -> Planes:
+    """For the middle of each. The `usual` step between pixels is about the noise of a plain sky."""
+    sides, beyond = (
+        np.array([windows[:, *(REACH + step * _PAIRS).T] for step in (far, -far)]) for far in (1, 2)
+    )
     middle, near = windows[:, REACH, REACH], _median(np.concatenate(sides[..., :2], 1))
     sign = np.sign(middle - near)
     # Along a line or an edge, one pair of neighbours is as high as the pixel.
@@ -101,6 +106,12 @@ def _judge(windows: Planes, quantum: float, least: float) -> Planes:
     # A corner of an area has neighbours like itself. A defect has at most one, another defect.
     alike = np.abs(sides - middle[:, None]) < ALIKE * excess[:, None]
     is_defect &= alike.sum((0, 2)) <= 1
+    # Stars raise the local sigma, but they make nothing darker than the sky between them.
+    sky, higher = np.sort(windows.reshape(len(windows), (2 * REACH + 1) ** 2))[:, SKY_RANKS].T
+    is_defect |= sky - middle > least * np.maximum(usual, higher - sky)
+    # The end of a thin line has only one neighbour like it too, but the line goes on beyond that.
+    apart = np.abs(np.array([sides, beyond]) - middle[:, None])
+    is_defect &= ~(apart < np.abs(middle - near)[:, None] / 2).all(0).any((0, 2))
     return np.where(is_defect, near - middle, np.float32("nan"))
 
 

@@ -1,7 +1,7 @@
 """Getting a picture ready to be measured: arranging it, and mending the defects that were named."""
 
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from denoisecli.image.picture import Picture
 from denoisecli.pipeline.finish.mask import Mask
 from denoisecli.pipeline.prepare.arrange import Arranged, arrange
 from denoisecli.pipeline.prepare.hot_pixels import mend_hot_pixels
+from denoisecli.pipeline.prepare.impulses import Impulses, find_impulses, mend_impulses
 from denoisecli.pipeline.prepare.stripes import remove_stripes
 from denoisecli.pipeline.request import Request, require_dimensions
 from denoisecli.pipeline.task import Task
@@ -31,6 +32,8 @@ class Input(NamedTuple):
     """For a block or a sample of a larger picture: where its pixels lie there, along each axis."""
     mosaic: bool | None = None
     """Whether it is a colour mosaic, if that has been decided already."""
+    impulses: Impulses | Literal[False] | None = None
+    """Its impulses, or False for none, if that has been decided already."""
 
 
 class Prepared(NamedTuple):
@@ -43,6 +46,7 @@ class Prepared(NamedTuple):
     arranged: Arranged
     defects: dict[str, int]
     """What the report is to say of mended pixels."""
+    impulses: Impulses | None = None
 
     @property
     def kind(self) -> Hashable:
@@ -60,11 +64,16 @@ def prepare(given: Input, task: Task, may_arrange: bool = True) -> Prepared:
     plain = request.is_plain or not may_arrange
     arranged = arrange(given.picture, plain, given.mosaic)
     picture, defects = arranged.picture, {}
+    impulses = given.impulses
+    if impulses is None and not request.runs_plain(picture):
+        impulses = find_impulses(picture)
+    if impulses:
+        picture, defects["impulses"] = mend_impulses(picture, impulses, task.workers)
     if request.stripes:
         picture = remove_stripes(picture, request.stripes, task.workers)
     if request.hot_pixels:
         picture, defects["mended"] = mend_hot_pixels(picture, task.workers)
-    return Prepared(picture, given, request, arranged, defects)
+    return Prepared(picture, given, request, arranged, defects, impulses or None)
 
 
 def require_one_size(pictures: Sequence[Prepared], stack: str) -> None:

@@ -1,0 +1,48 @@
+"""Taking from a result the fine structure that the method made out of noise.
+
+A method keeps a little of the noise, wherever that happens to look like its own patterns. In a
+sharp picture this hides among real detail, but in a soft one it is all the fine structure there is.
+Real detail is far stronger, so the finest band of the result is kept only where it is strong.
+"""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoisecli.image.blur import blur, blur_radius
+from denoisecli.image.resample import double_to, halve
+from denoisecli.image.scene import Planes
+from denoisecli.noise.estimate.survey import BLOCK, COSINES
+
+WIDTH = 1.2
+"""In pixels. The finest band is what a blur of this width removes."""
+
+WINDOW = 3
+"""In halved pixels: the width over which the band's power is averaged."""
+FINE, COARSE = 0.025, 0.012
+"""Where the band has this share of the noise's power in it, half is taken: at the picture's own
+size, and in the smaller copies, where more of it is real."""
+MARGIN = 2 * (blur_radius(WINDOW) + 2)
+
+
+def remove_ripples(
+    noisy: Planes, removed: Planes, spectra: NDArray[np.float64], share: float
+) -> None:
+    """Add them to `removed`. `spectra` has the noise's variance at each plane's DCT frequencies."""
+    axes = range(noisy.ndim - 1)
+    limits = share * (spectra * (response(0, len(axes)) - response(WIDTH, len(axes))) ** 2).sum(1)
+    for source, taken, limit in zip(noisy, removed, limits.tolist(), strict=True):
+        band = source - taken
+        band -= blur(band, WIDTH, axes)
+        power = blur(halve(np.square(band), axes), WINDOW, axes)
+        band *= double_to(1 / (1 + np.square(power / limit)), band.shape, axes)
+        taken += band
+
+
+def response(width: float, dimensions: int = 2) -> NDArray[np.float64]:
+    """What each DCT coefficient adds to the middle of a block that is blurred so far."""
+    distances = np.arange(BLOCK) - BLOCK // 2
+    bell = np.exp(-0.5 * (distances / width) ** 2) if width else distances == 0
+    along = (COSINES * bell / bell.sum()).sum(1)
+    return np.asarray(functools.reduce(np.kron, [along] * dimensions))
