@@ -81,7 +81,11 @@ class Base:
                 motion = find_flow(self._levels, levels, matrix, self.kind.stars)
             elif not differ_by_noise_alone(self._reduced, reduced):
                 return None
-        return Placed(frame, motion, match_exposure(self._reduced, reduced, motion))
+        if self.kind.stars:
+            frame = frame.among_stars(self.samples[:SAMPLES], self.step)
+        return Placed(
+            frame, motion, match_exposure(self._reduced, reduced, motion, self.kind.stars)
+        )
 
     def _box_around(self, star: complex) -> Box:
         middles = zip((star.real, star.imag), self.frame.shape, strict=True)

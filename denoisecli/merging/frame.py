@@ -12,7 +12,7 @@ from denoisecli.image.tiles import sample_boxes
 from denoisecli.image.view import SURVEYED, PlaneView, open_view
 from denoisecli.kernels.warp import TAPS
 from denoisecli.merging.motion import Floats, Motion, warp_by
-from denoisecli.merging.planes import TINY
+from denoisecli.merging.planes import TINY, spread
 from denoisecli.pipeline.prepare.mosaic import find_mosaic
 
 SITES = ((-0.25, -0.25), (-0.25, 0.25), (0.25, -0.25), (0.25, 0.25))
@@ -21,6 +21,8 @@ BRIGHTEST = 1e8
 """In a plane's units. No star is brighter, and the squares of such values still fit in float32."""
 MOSTLY_MISSING = 0.25
 """An interpolated sample is missing if more than this share of it would come from missing ones."""
+FLOOR_DEPTH = 10
+"""In standard deviations of the noise, so that the root is nearly straight across the sky."""
 PATTERN, PATTERN_SIDE, PATTERN_BOXES = 0.25, 32, 64
 """A pattern counts if it has this share of the finest detail's strength, in most of so many boxes
 of this side. Noise alone gives about a tenth of that."""
@@ -28,6 +30,9 @@ of this side. Noise alone gives about a tenth of that."""
 
 class Frame(NamedTuple):
     view: PlaneView
+    floor: float | None = None
+    """In a star field, a value well below the sky. The square root of the height above it is what
+    is interpolated. That is a wider star, which rings far less, and its light stays the same."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -41,6 +46,12 @@ class Frame(NamedTuple):
         """Another frame, in the same units."""
         return Frame(self.view._replace(picture=picture))
 
+    def among_stars(self, samples: list[Box], step: float) -> "Frame":
+        """With a floor. `step` lies between the values that a sample can have."""
+        planes = np.array([self.view.read(box)[:, :16, :16] for box in samples])
+        noise = max(spread(np.diff(planes)), step)
+        return self._replace(floor=float(np.quantile(planes, 0.01)) - FLOOR_DEPTH * noise)
+
     def read_centred(self, box: Box) -> Planes:
         """Finite planes, with a mosaic's sites moved to the middles of their pixels."""
         planes = self.view.read(box)
@@ -53,10 +64,11 @@ class Frame(NamedTuple):
     def read_moved(self, motion: Motion, box: Box) -> Planes:
         """What the frame shows in a box of the base, with NaN where it shows nothing."""
         if not self.view.picture.mosaic:
-            return _resample(self.view, motion.nodes(box), box)
+            return _resample(self.view, motion.nodes(box), box, self.floor)
         views = map(self.view.keep, np.eye(len(SITES), dtype=bool))
         nodes = (motion.nodes(box, site=site) for site in SITES)
-        return np.concatenate([_resample(*pair, box) for pair in zip(views, nodes, strict=True)])
+        pairs = zip(views, nodes, strict=True)
+        return np.concatenate([_resample(*pair, box, self.floor) for pair in pairs])
 
 
 def open_frame(picture: Picture) -> Frame:
@@ -86,7 +98,7 @@ def has_sites(picture: Picture) -> bool:
     return bool(np.median(np.min(scores, 0)) > PATTERN)
 
 
-def _resample(view: PlaneView, nodes: Floats, box: Box) -> Planes:
+def _resample(view: PlaneView, nodes: Floats, box: Box, floor: float | None) -> Planes:
     # The kernel is quickest well inside its source.
     reach = TAPS
     needed = tuple(
@@ -97,6 +109,14 @@ def _resample(view: PlaneView, nodes: Floats, box: Box) -> Planes:
         return np.full((len(view.channels), *box_shape(box)), np.nan, np.float32)
     nodes = nodes - np.reshape([axis.start for axis in needed], (2, 1, 1))
     planes = view.read_with_holes(needed)
+    if floor is None:
+        return _warp_with_holes(planes, nodes, box)
+    planes -= floor
+    roots = _warp_with_holes(np.copysign(np.sqrt(np.abs(planes)), planes), nodes, box)
+    return np.asarray(roots * np.abs(roots) + floor)
+
+
+def _warp_with_holes(planes: Planes, nodes: Floats, box: Box) -> Planes:
     if not math.isnan(planes.min()):
         return warp_by(planes, nodes, box)
     missing = warp_by(np.asarray(np.isnan(planes).any(0, keepdims=True), np.float32), nodes, box)

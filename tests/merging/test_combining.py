@@ -34,6 +34,40 @@ def test_exposure_and_a_sloping_sky_are_allowed_for():
     assert np.median(result.pixels) == pytest.approx(SKY, abs=1)
 
 
+@pytest.mark.parametrize("gains", [(1, 0.5, 2, 1.5), (2, 0.5, 1, 1.5)])
+@pytest.mark.parametrize("curve", [lambda x: x, lambda x: 270 * np.tanh(x / 170)])
+def test_a_bracket_keeps_the_tones_of_its_base(gains, curve):
+    clean = np.array([curve(scene() * gain) for gain in gains])
+    result = merged(np.rint(noisy(clean, 6)).clip(0, 255).astype(np.uint8)).pixels
+    left = result - clean[0].clip(0, 255)
+    assert np.abs(ndimage.gaussian_filter(left, 4)).max() < 3.5
+    assert left.std() < 0.9 * 6
+
+
+@pytest.mark.parametrize("gain", [1, 0.3])
+def test_a_quiet_picture_of_two_tones_is_taken_for_neither_clipped_nor_bent(gain):
+    clean = np.where(ndimage.gaussian_filter(scene(), 9) > np.median(scene()), 220.0, 20.0)
+    clean += 0.5 * np.sin(np.arange(len(clean)))
+    result = merged(noisy([clean, *[gain * clean] * 3], np.reshape([2, 1, 1, 1], (4, 1, 1))))
+    assert min(share.used for share in result.shares) > 0.9
+    stripes = (result.pixels - clean) * np.sin(np.arange(len(clean)))
+    assert abs(stripes.mean()) < 0.03
+
+
+def test_many_hot_pixels_do_not_hide_a_trail():
+    truth = night(320, stars=40, seed=5)
+    truth.frames[:, *np.random.default_rng(0).integers(0, 320, (2, 300))] += 2000
+    noise, mean, _ = sky_errors(merged(truth.frames).pixels, truth)
+    assert noise < 1.1
+    assert abs(mean) < 0.25
+
+
+def test_saturated_stars_get_no_dark_rings():
+    truth = night(320, 6, 40, seed=5)
+    frames = np.minimum(truth.frames + 20 * (truth.frames - SKY - 100).clip(0), 20000)
+    assert merged(frames).pixels[24:-24, 24:-24].min() > SKY / 2
+
+
 def test_frames_are_weighed_by_their_noise():
     sigmas = np.array([10, 10, 40, 20])
     frames = noisy([scene()] * 4, sigmas[:, None, None])

@@ -60,6 +60,8 @@ class Reduced(NamedTuple):
     thumbnail: Planes
     """With every channel."""
     thumbnail_reduction: int
+    points: Planes
+    """One sample from each pixel of the thumbnail. Unlike their means, these show clipping."""
 
 
 class Level(NamedTuple):
@@ -77,6 +79,7 @@ def reduce_frame(frame: Frame, workers: Workers, despike: bool) -> Reduced:
     small = max(small, halvings + 2) if halvings else small
     grey = np.empty([-(-length >> halvings) for length in frame.shape], np.float32)
     thumbnail = np.empty([frame.channels, *(-(-n >> small) for n in frame.shape)], np.float32)
+    points = np.empty_like(thumbnail)
 
     def reduce_box(box: Box) -> None:
         outer = widened(box, 2, frame.shape)
@@ -84,9 +87,10 @@ def reduce_frame(frame: Frame, workers: Workers, despike: bool) -> Reduced:
         mean = _without_spikes(planes.mean(0)) if despike else planes.mean(0)
         grey[shrunk(box, halvings)] = shrink(mean[inner], halvings)
         thumbnail[:, *shrunk(box, small)] = shrink(planes[:, *inner], small)
+        points[:, *shrunk(box, small)] = planes[:, *inner][:, :: 2**small, :: 2**small]
 
     workers.map(reduce_box, grid(frame.shape, TILE, 2 ** max(halvings, small)))
-    return Reduced(grey, 2**halvings, thumbnail, 2**small)
+    return Reduced(grey, 2**halvings, thumbnail, 2**small, points)
 
 
 def build_pyramid(reduced: Reduced) -> list[Level]:

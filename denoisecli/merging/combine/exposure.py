@@ -8,6 +8,13 @@ from numpy.typing import NDArray
 
 from denoisecli.image.scene import Box, Planes
 from denoisecli.merging.align.pyramid import Reduced
+from denoisecli.merging.combine.tones import (
+    Bend,
+    clipped,
+    find_ceilings,
+    fit_bend,
+    near_clipping,
+)
 from denoisecli.merging.motion import Floats, Motion
 from denoisecli.merging.planes import TINY, dilate, robust_fit, smooth, smooth_widely, spread
 
@@ -20,6 +27,10 @@ MISJUDGED = 0.25
 """The share by which a first guess at the gain may be wrong."""
 SURE = 3
 """In standard errors. A gain nearer to 1 than this is taken as 1, which keeps the light exact."""
+EXPOSED_ALIKE = 0.01
+"""Of the base's range: the most by which the brightness of frames that are exposed alike differs."""
+MOST_HIDDEN = 0.95
+"""If more than this share of the picture is clipped, the rest is too little to match it by."""
 
 
 class Exposure(NamedTuple):
@@ -28,30 +39,42 @@ class Exposure(NamedTuple):
     gains: Floats
     levels: Floats
     """(channel, 3): the level at the origin, and its slope per row and per column."""
+    bends: tuple[Bend | None, ...]
+    ceilings: Planes | None = None
+    """Given if the frame is clipped where the base is not. It shows nothing there."""
+    limits: Planes | None = None
+    """Given if the base is clipped where the frame is not. The frame is then clipped alike."""
 
     def apply(self, planes: Planes, box: Box) -> Planes:
         """In place."""
         rows, columns = (np.arange(axis.start + 0.5, axis.stop, dtype=np.float64) for axis in box)
-        for plane, gain, level in zip(planes, self.gains, self.levels, strict=True):
+        if self.ceilings is not None:
+            planes[:, near_clipping(clipped(planes, self.ceilings))] = np.nan
+        for plane, gain, level, bend in zip(planes, *self[:3], strict=True):
             if gain != 1:
                 plane *= np.float32(gain)
+            if bend:
+                plane += bend.of(plane)
             plane += (level[0] + level[1] * rows).astype(np.float32)[:, None]
             plane += (level[2] * columns).astype(np.float32)
-        return planes
+        return planes if self.limits is None else np.minimum(planes, self.limits, out=planes)
 
 
-def match_exposure(base: Reduced, frame: Reduced, motion: Motion) -> Exposure:
+def match_exposure(base: Reduced, frame: Reduced, motion: Motion, stars: bool) -> Exposure:
+    """A star field gets only a gain and a level, which keep the light of its stars."""
     reduction = base.thumbnail_reduction
     ours, theirs = smooth(base.thumbnail, 1.0), motion.warp(smooth(frame.thumbnail, 1.0), reduction)
-    outside = np.isnan(theirs[0])
+    outside, ceilings, limits = np.isnan(theirs[0]), None, None
+    if not stars:
+        outside, ceilings, limits = _compare_clipping(base, frame, motion, (theirs - ours).mean(0))
     chosen = np.flatnonzero(~outside)
     chosen = chosen[:: len(chosen) // MOST_SAMPLES + 1]
     if not len(chosen):
-        return Exposure(np.ones(len(ours)), np.zeros((len(ours), 3)))
+        return Exposure(np.ones(len(ours)), np.zeros((len(ours), 3)), (None,) * len(ours))
     places = (np.array(np.unravel_index(chosen, outside.shape)) + 0.5) * reduction
     terms = np.array([np.ones(len(chosen)), *places])
     axes = [(np.arange(length) + 0.5) * reduction for length in outside.shape]
-    gains, levels = [], []
+    gains, fits = [], []
     for own, other in zip(ours, theirs, strict=True):
         flat = [
             plane - _plane(robust_fit(plane.take(chosen), terms), *axes) for plane in (own, other)
@@ -64,8 +87,31 @@ def match_exposure(base: Reduced, frame: Reduced, motion: Motion) -> Exposure:
         if not (hidden := outside | dilate(changed, 2)).all():
             gain = _gain(*_details(flat, hidden)[:, ~hidden])
         gains.append(gain)
-        levels.append(robust_fit((own - gain * other).take(chosen), terms))
-    return Exposure(np.array(gains), np.array(levels))
+        left, values = (own - gain * other).take(chosen), gain * other.take(chosen)
+        may_bend = gain != 1 and not stars
+        fits.append(fit_bend(left, values, terms) if may_bend else (robust_fit(left, terms), None))
+    levels, bends = zip(*fits, strict=True)
+    return Exposure(np.array(gains), np.array(levels), bends, ceilings, limits)
+
+
+def _compare_clipping(
+    base: Reduced, frame: Reduced, motion: Motion, differences: Planes
+) -> tuple[NDArray[np.bool_], Planes | None, Planes | None]:
+    """Where the thumbnails cannot be compared, and the `ceilings` and `limits` of an exposure.
+
+    `differences` are the frame's brightness less the base's. Frames exposed alike clip alike.
+    """
+    ours, theirs, outside = *map(find_ceilings, (base.points, frame.points)), np.isnan(differences)
+    moved = motion.warp(clipped(frame.points, theirs)[None], frame.thumbnail_reduction)[0]
+    hidden = outside | near_clipping(np.fmax(clipped(base.points, ours), moved))
+    if hidden.mean() < MOST_HIDDEN:
+        brighter, least = np.median(differences[~hidden]), EXPOSED_ALIKE * np.ptp(base.thumbnail)
+        if brighter > least and np.isfinite(theirs).any():
+            return hidden, theirs, None
+        if brighter < -least and np.isfinite(ours).any():
+            tops = base.points.max((1, 2), keepdims=True)
+            return hidden, None, np.maximum(ours, tops)
+    return outside, None, None
 
 
 def _plane(level: Floats, rows: Floats, columns: Floats) -> Planes:

@@ -33,6 +33,8 @@ POSITION_UNIT = 1000
 GAUSSIAN_PEAK, GAUSSIAN_UNEVENNESS = 6.5, 0.059
 """For a cell of white Gaussian noise: the median of its largest square, and the standard deviation
 of the cube root of its mean square, which is nearly Gaussian itself (Wilson and Hilferty)."""
+SPIKE = 6
+"""Times its median. Noise takes the mean square of 2x2 samples so high once in 2,000 times."""
 BRIGHT_STAR = 5
 """In standard deviations of the sky. Such a star shows how much stars differ between frames."""
 
@@ -98,7 +100,7 @@ def measure_scatter(samples: list[Sample], step: float) -> Scatter | None:
     for halvings in range(SCALES):
         pooled = [pool(difference, active_instruction_set()) for difference in differences]
         differences, squares = [x[0] for x in pooled], [x[1:] for x in pooled]
-        scale = _at_scale([*map(np.divide, squares, expected)], halvings, scales)
+        scale = _at_scale([*map(np.divide, squares, expected)], halvings, scales, bool(heights))
         if heights:
             side, noise = max(CELL // 2 >> halvings, 1), sky * float(scale.variance[0, 0, 0])
             peaks, tops = _gather(squares, side).max((0, 1, 3)), _gather(heights, side).max(-1)
@@ -155,7 +157,7 @@ def _by_brightness(brightness: Planes, variances: Planes) -> Table:
     return tabulate(ends, np.pad(levels, 1, "edge"))
 
 
-def _at_scale(squares: list[Planes], halvings: int, finer: list[Scale]) -> Scale:
+def _at_scale(squares: list[Planes], halvings: int, finer: list[Scale], stars: bool) -> Scale:
     """From the mean and the largest squares of each 2x2, over the variance of a pixel.
 
     A cell's mean allows for any shape of noise, and the median of the cells for what has changed.
@@ -164,6 +166,10 @@ def _at_scale(squares: list[Planes], halvings: int, finer: list[Scale]) -> Scale
     values, peaks = values[:, :, np.isfinite(values).all((0, 1, 3))]
     if finer and not values.size:
         return finer[-1]
+    if stars and finer:
+        # Most of the larger cells may hold a hot pixel, which must not pass for noise.
+        most = SPIKE * np.maximum(np.median(values, (1, 2), keepdims=True), 4.0**-halvings)
+        values, peaks = np.minimum(values, most), np.minimum(peaks, 2 * most)
     means = values.mean(-1)
     low, middle = np.quantile(means, (0.16, 0.5), axis=1)[..., None, None] + TINY
     unevenness = (1 - np.cbrt(low / middle)).clip(GAUSSIAN_UNEVENNESS, 1 / 3)
