@@ -37,7 +37,7 @@ from denoisecli.cli.messages import say_warning
 from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats import Encoding, check_encoding
 from denoisecli.formats.catalogue import unread_format
-from denoisecli.formats.video.containers import CONTAINERS
+from denoisecli.formats.video.containers import CONTAINERS, video_extension
 from denoisecli.methods.options import flag_for
 from denoisecli.pipeline.finish.mask import Mask
 from denoisecli.pipeline.request import Request
@@ -92,7 +92,9 @@ def run_batch(request: Request, choices: Choices) -> int:
     takes_only_new = choices.update or choices.no_clobber or choices.unchanged_since
     has_images = plan.jobs or plan.settled or any(map(unread_format, plan.passed_over))
     if not (has_images or choices.quiet or takes_only_new):
-        say_warning("no images found" + ("" if choices.recursive else "; -r looks in subfolders"))
+        hints = [] if choices.recursive else ["-r looks in subfolders"]
+        hints += ["--video takes video files"] * any(map(video_extension, plan.passed_over))
+        say_warning("; ".join(["no images found", *hints]))
     if not choices.dry_run:
         make_dest_folder(layout)
     with ExitStack() as stack:

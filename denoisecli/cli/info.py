@@ -1,6 +1,7 @@
 """`denoise info`: what a bug report needs to say."""
 
 import platform
+import shutil
 from importlib import metadata
 from importlib.util import find_spec
 
@@ -9,6 +10,7 @@ import click
 from denoisecli import __version__
 from denoisecli.formats import FORMATS
 from denoisecli.formats.catalogue import Format
+from denoisecli.formats.video.containers import CONTAINERS
 from denoisecli.runtime.quotas import allowed_threads
 from denoisecli.runtime.simd import (
     INSTRUCTION_SETS,
@@ -17,6 +19,7 @@ from denoisecli.runtime.simd import (
 )
 
 LIBRARIES = ("numpy", "scipy", "imageio", "imagecodecs", "pillow", "tifffile", "nibabel")
+NO_FFMPEG = "ffmpeg, which is not on PATH"
 
 
 @click.command("info")
@@ -32,6 +35,7 @@ def command() -> None:
         "libraries": ", ".join(map(_with_version, LIBRARIES)),
         "cluster": _with_version("distributed"),
         "formats": ", ".join(_named(entry) for entry in FORMATS if _is_available(entry)),
+        "video files": f"{' '.join(CONTAINERS)}, through {shutil.which('ffmpeg') or NO_FFMPEG}",
     }
     for extra in sorted({entry.extra for entry in FORMATS if not _is_available(entry)}):
         absent = (x for x in FORMATS if x.extra == extra and not _is_available(x))

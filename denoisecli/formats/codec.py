@@ -31,6 +31,7 @@ from denoisecli.formats.document import (
 from denoisecli.formats.encoding import Encoding
 from denoisecli.formats.plugin import Plugin
 from denoisecli.formats.tiff.tags import holds_raw_samples
+from denoisecli.formats.video.containers import HOW_TO_GET_FRAMES, identify_video
 
 _MAKE, _DNG_VERSION = 271, 50706
 
@@ -80,6 +81,9 @@ def _decode(data: Data, budget: PixelBudget, file_name: str = "") -> Document:
     if extension is None:
         if unread := unread_format(file_name):
             raise ImageError(refusal_of(unread))
+        if identify_video(data[:HEAD_BYTES]):
+            cause = "only a method reads the frames of a video, and only from a named file"
+            raise ImageError(f"{cause}; {HOW_TO_GET_FRAMES}")
         raise ImageError("not an image in a known format" if len(data) else "the file is empty")
     if extension in UNSUPPORTED:
         raise ImageError(refusal_of(UNSUPPORTED[extension]))

@@ -50,4 +50,4 @@ class Evening:
                 change = view.read_with_holes(box)
                 change -= interpolated(self._ground, 2**GROUND_HALVINGS, rows, columns)
                 change *= repeated(factors[shrunk(box)], change.shape) - 1
-                view.write(pixels, box, change)
+                view.write(pixels, box, np.nan_to_num(change, copy=False))

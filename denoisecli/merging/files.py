@@ -10,7 +10,8 @@ import numpy as np
 from denoisecli.errors import ImageError
 from denoisecli.formats import Encoding, codec
 from denoisecli.formats.catalogue import BY_EXTENSION
-from denoisecli.formats.document import Data, Document
+from denoisecli.formats.document import Data, Document, Page
+from denoisecli.formats.video.containers import HOW_TO_GET_FRAMES
 from denoisecli.image.picture import Picture
 from denoisecli.merging.finish import merge_pictures
 from denoisecli.merging.total import Share
@@ -37,34 +38,53 @@ class Burst(NamedTuple):
     document: Callable[[int], Document]
     file: Callable[[int], Data]
     """The bytes of a file with that frame alone."""
+    names: Sequence[str] = ()
+    """Of the files. Some formats are told apart only by them."""
+
+    def open(self, index: int, recipe: Recipe) -> OpenFile:
+        return OpenFile(self.file(index), recipe, name=self.names[index] if self.names else "")
 
 
-def burst_of_files(readers: Sequence[Callable[[], Data]], recipe: Recipe) -> Burst:
+def burst_of_files(names: Sequence[str], read: Callable[[str], Data], recipe: Recipe) -> Burst:
     @functools.lru_cache(1)
     def document(index: int) -> Document:
-        return codec.decode(readers[index](), recipe.max_pixels)
+        return codec.decode(read(names[index]), recipe.max_pixels, names[index])
 
-    return Burst(len(readers), document, lambda index: readers[index]())
+    return Burst(len(names), document, lambda index: read(names[index]), names)
 
 
-def burst_of_pages(data: Data, recipe: Recipe) -> Burst:
-    stack = codec.decode(data, recipe.max_pixels)
-    pages = [page for page in stack.pages if not page.reduced and page.colour != "mask"]
+def burst_of_pages(data: Data, name: str, recipe: Recipe) -> Burst:
+    stack = codec.decode(data, recipe.max_pixels, name)
+    if any(page.chroma for page in stack.pages):
+        raise ImageError(f"its frames cannot be merged as they are; {HOW_TO_GET_FRAMES}")
     entry, target = BY_EXTENSION[stack.extension], recipe.encoding.format or stack.extension
     is_fits = entry.name == "FITS"
     if entry.own_only and not is_fits and BY_EXTENSION[target] == entry:
         raise ImageError(f"one page of it cannot be written as {entry.name}; write TIFF")
+    frames = _pages_by_frame(stack, grouped=not is_fits)
+    extension = "tif" if entry.own_only or entry.lossy else entry.becomes or stack.extension
 
     def document(index: int) -> Document:
-        extension = "tif" if entry.own_only or entry.lossy else stack.extension
-        return Document([pages[index]._replace(native=None)], extension, scan=stack.scan)
+        pages = [page._replace(native=None) for page in frames[index]]
+        return Document(pages, extension, scan=stack.scan)
 
     def file(index: int) -> Data:
         if is_fits:
             return _as_fits(data, document(index))
         return codec.encode(document(index), Encoding())[0]
 
-    return Burst(len(pages), document, file)
+    return Burst(len(frames), document, file)
+
+
+def _pages_by_frame(document: Document, grouped: bool) -> list[list[Page]]:
+    """The channels of a microscope's stack are not frames of each other."""
+    pages, stack = document.pages, document.find_stack()
+    shown = [at for at, page in enumerate(pages) if not page.reduced and page.colour != "mask"]
+    for runs in filter(None, (stack.clips, stack.volumes) * grouped):
+        is_whole = sorted(at for run in runs for at in run) == shown
+        if is_whole and len({*map(len, runs)}) == 1 and len(runs[0]) > 1:
+            return [[pages[at] for at in frame] for frame in zip(*runs, strict=True)]
+    return [[pages[at]] for at in shown]
 
 
 def merge_burst(
@@ -72,7 +92,7 @@ def merge_burst(
 ) -> tuple[FileResult, int, list[Share | None]]:
     """The file, the number of its base, and the share that each frame had in it."""
     try:
-        model = OpenFile(burst.file(base or 0), recipe)  # It refuses what cannot be written.
+        model = burst.open(base or 0, recipe)  # It refuses what cannot be written.
         first = model.document.pages[_main_parts(model.document)[0].pages[0]]
         as_float = model.conversion.gains_precision(first)
         del model, first
@@ -92,7 +112,7 @@ def merge_burst(
     outcome, base, shares = merge_pictures(read, burst.length, task, base, as_float, advance)
     used = sum(share is not None for share in shares)
     recipe = recipe._replace(note=f"Merged from {used} frame{'s' * (used != 1)}")
-    return _as_file(OpenFile(burst.file(base), recipe), outcome, recipe), base, shares
+    return _as_file(burst.open(base, recipe), outcome, recipe), base, shares
 
 
 def _main_parts(document: Document) -> list[Part]:

@@ -54,6 +54,8 @@ def merge_pictures(
     pixels = outcome.pixels
     if (limits := _limits(frame.picture)) and task.request.strength and not task.request.is_plain:
         undo_clipping(pixels, frame.picture.pixels, limits, min(task.request.strength, 1))
+    if frame.picture.visible is not None:
+        np.copyto(pixels, frame.picture.pixels, where=~frame.picture.visible[..., None])
     pixels = frame.arranged.restore(_as_stored(pixels, frame.picture, as_float))
     if task.wants_maps:
         outcome.maps[FRAMES] = frame.arranged.restore(merged.frames)

@@ -1,9 +1,11 @@
 import json
 import tracemalloc
+from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
 import pytest
+import rawpy
 import tifffile
 from astropy.io import fits
 from PIL import Image
@@ -12,6 +14,7 @@ from scipy import ndimage
 import denoisecli
 from benchmarks.burst_cases import burst, moved
 from benchmarks.data import psnr
+from tests.formats.test_raw import nef_file
 from tests.merging.helpers import noisy, scene
 from tests.support import photograph, sample_in_colour
 
@@ -86,6 +89,44 @@ def test_the_result_has_the_metadata_of_the_base_and_counts_its_frames(call, tru
         assert b"Merged from 3 frames" in file.read()
 
 
+def test_what_is_transparent_stays_as_the_base_has_it(call, truth):
+    alpha = np.pad(np.full((108, 128), 255, np.uint8), [(20, 0), (0, 0)])
+    for number, frame in enumerate(truth.frames, 1):
+        iio.imwrite(f"burst/{number}.png", np.dstack([frame, alpha]))
+    assert call("merge", *FAST, "--base", 1, "-o", "o.png", "burst").stderr == b""
+    result = iio.imread("o.png")
+    np.testing.assert_array_equal(result[:20], iio.imread("burst/1.png")[:20])
+    assert psnr(result[20:, :, 0], truth.clean[20:]) > 31
+
+
+def test_the_channels_of_a_stack_are_not_its_frames(call, truth):
+    stack = np.stack([truth.frames, truth.frames // 2], 1)
+    tifffile.imwrite("stack.tif", stack, imagej=True, metadata={"axes": "TCYX"})
+    assert call("merge", "--strength", 0, "--base", 1, "-o", "o.tif", "stack.tif").returncode == 0
+    with tifffile.TiffFile("o.tif") as file:
+        first, second = (page.asarray() for page in file.pages)
+    assert min(psnr(first, truth.clean), psnr(2.0 * second, truth.clean)) > 29
+
+
+def test_the_frames_of_a_gif(call, truth):
+    iio.imwrite("a.gif", truth.frames, is_batch=True)
+    assert call("merge", "--strength", 0, "--base", 1, "-o", "o.png", "a.gif").returncode == 0
+    assert psnr(np.atleast_3d(iio.imread("o.png"))[..., 0], truth.clean) > 29
+
+
+def test_makers_raw_files_give_a_dng(call):
+    colours = np.tile([[1, 0.5], [0.5, 0.2]], (112, 112))
+    smooth = ndimage.gaussian_filter(scene(), 1)
+    clean = [700 + 20 * colours * np.roll(smooth, shift, 1) for shift in range(4)]
+    names = [f"{number}.nef" for number in range(4)]
+    for name, frame in zip(names, noisy(clean, 60), strict=True):
+        Path(name).write_bytes(nef_file(frame.astype(np.uint16)))
+    assert call("merge", *FAST, "--base", 1, "-o", "o.dng", *names).returncode == 0
+    with rawpy.imread("o.dng") as raw:
+        assert (raw.raw_image - clean[0])[8:-8, 8:-8].std() < 60 / 2
+    assert b"Merged from 4 frames" in Path("o.dng").read_bytes()
+
+
 def test_a_fits_cube_gives_one_plane_under_its_header(call, truth):
     fits.writeto("cube.fits", truth.frames.astype(np.uint16) + 1000, fits.Header({"OBJECT": "M 0"}))
     assert call("merge", "--strength", 0, "--base", 1, "-o", "o.fits", "cube.fits").returncode == 0
@@ -134,6 +175,8 @@ def test_the_report_and_the_maps_tell_of_a_frame_that_is_left_out(call, truth):
         ("-o o.png burst small.png", 1, "small.png: it is 50x40 grey in uint8, and another"),
         ("-o o.png burst deep.png", 1, "deep.png: it is 128x128 grey in uint16"),
         ("-o o.png burst cut.png", 1, "cut.png: damaged PNG"),
+        ("-o o.png clip.mp4", 1, "to get them as images: ffmpeg"),
+        ("-o o.png clip.y4m", 1, "to get them as images: ffmpeg"),
         ("-o o.mp4 burst", 2, "cannot write"),
     ],
 )
@@ -141,6 +184,8 @@ def test_a_mistake_is_one_line_and_changes_nothing(call, truth, tmp_path, argume
     iio.imwrite("small.png", truth.frames[0, :40, :50])
     iio.imwrite("deep.png", truth.frames[0].astype(np.uint16))
     (tmp_path / "cut.png").write_bytes((tmp_path / "deep.png").read_bytes()[:999])
+    Path("clip.mp4").write_bytes(b"\0\0\0\x10ftypisom\0\0\0\0")
+    Path("clip.y4m").write_bytes(b"YUV4MPEG2 W2 H2 F1:1 C444\n" + (b"FRAME\n" + bytes(12)) * 2)
     (tmp_path / "link.png").symlink_to("burst/1.png")
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     done = call("merge", *arguments.split())

@@ -1,6 +1,5 @@
 """Running a merge: many sources, and one destination."""
 
-import functools
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -41,9 +40,9 @@ def run_merge(
     def work() -> Result:
         try:
             if len(sources) > 1:
-                burst = burst_of_files([functools.partial(read_source, x) for x in sources], recipe)
+                burst = burst_of_files(sources, read_source, recipe)
                 return _merge(burst, sources, number, job, recipe, workers, observer)
-            burst = burst_of_pages(read_source(sources[0]), recipe)
+            burst = burst_of_pages(read_source(sources[0]), sources[0], recipe)
             if burst.length < 2:
                 raise ImageError("a merge needs at least two frames, and this is one image")
             page = _number_of(base, (), burst.length)

@@ -23,6 +23,7 @@ CONTAINERS = {
     "webm": Container("matroska", "webm", "webvtt"),
     "avi": Container("avi", "avi", None),
 }
+HOW_TO_GET_FRAMES = "to get them as images: ffmpeg -i FILE %04d.png"
 # The first match wins. HEIC, AVIF and Canon's raw files start as MP4 does.
 _SIGNATURES = (
     (None, rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1|avi[fs]|crx )"),

@@ -28,7 +28,7 @@ MISJUDGED = 0.25
 SURE = 3
 """In standard errors. A gain nearer to 1 than this is taken as 1, which keeps the light exact."""
 EXPOSED_ALIKE = 0.01
-"""Of the base's range: the most by which the brightness of frames that are exposed alike differs."""
+"""Of the base's range: frames that are exposed alike differ by less in brightness."""
 MOST_HIDDEN = 0.95
 """If more than this share of the picture is clipped, the rest is too little to match it by."""
 

@@ -14,7 +14,7 @@ NEAR_TOP, AT_TOP = 0.02, 0.2
 of them lie at the very top. JPEG scatters the others."""
 FEWEST_CLIPPED = 4
 CLIPPED_WIDTH, CLIPPED_AROUND = 1.2, 0.08
-"""In pixels, and as a share. Amid clipped samples the rest are only those that noise made darker."""
+"""In pixels, and as a share. Amid clipped samples, the rest are those that noise made darker."""
 DEGREE = 4
 """Of the polynomial that follows a tone curve."""
 ALIKE, BETTER = 0.3, 0.75
