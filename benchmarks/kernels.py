@@ -18,7 +18,7 @@ from denoisecli.runtime.simd import active_instruction_set
 TITLE = "Kernels against the peak rate"
 TILE, STEP, RADIUS, STACK = 560, 3, 16, 16
 DCT, HAAR, WIENER, WEIGHING = 58 / SIDE, 2 * (STACK - 1) / STACK, 12, 2
-"""Operations on a coefficient, counted in csrc/bm3d_transforms.h and csrc/shrinkage.h."""
+"""Operations on a coefficient, counted in csrc/stacks_patches.h and csrc/stacks_shrinkage.h."""
 
 Case = tuple[Callable[[], object], float, str]
 
@@ -37,8 +37,8 @@ def _cases() -> dict[str, Case]:
         ),
         "Wiener pass over stacks": (
             partial(shrink_stacks, groups, tile, tile, plans),
-            coefficients * (3 * (DCT + HAAR) + WIENER + WEIGHING),
-            "Sums that cannot be fused with products; strips that outgrow the second cache",
+            coefficients * (3 * (2 * DCT + HAAR) + WIENER + WEIGHING),
+            "Sums that cannot be fused with products; transposing the patches",
         ),
         "Blur": (
             partial(blur, tile, 1.6, range(1, 3)),

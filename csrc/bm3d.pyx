@@ -1,12 +1,12 @@
-"""Block matching, and the filters that act on the matched groups of 8x8 patches."""
+"""Block matching in one plane, and ridge shrinkage of the matched groups of 8x8 patches."""
 
 cimport cython
 from libc.math cimport INFINITY, sqrtf
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int32_t, uint8_t, uint16_t
-from libc.string cimport memcpy, memset
+from libc.stdint cimport int32_t, uint8_t
+from libc.string cimport memset
 
-from shrinkage_rule cimport AREA, MAX_STACK, SIDE, shrinkage_rule
+from block_sizes cimport AREA, SIDE
 
 import numpy as np
 
@@ -28,18 +28,6 @@ cdef extern from "bm3d_loops.h" nogil:
         float *carried
         float *sums
 
-    ctypedef struct bm3d_stack:
-        shrinkage_rule rule
-        int wavelet
-        ptrdiff_t places[MAX_STACK]
-        const float *noisy
-        const float *pilot
-        float *estimates
-        float *weights
-        float y[MAX_STACK]
-        float x[MAX_STACK]
-        float window[SIDE]
-
     ctypedef struct bm3d_ridge:
         int groups, white
         int32_t places[MAX_LANES][ORDER]
@@ -56,11 +44,6 @@ cdef extern from "bm3d_loops.h" nogil:
         int lanes
         void sum_cells(const bm3d_search *, const float *) noexcept nogil
         void keep_nearest(const bm3d_search *, float *) noexcept nogil
-        void open_strip(const float *, int, const float *, float *) noexcept nogil
-        void close_strip(float *, int, const float *, float *) noexcept nogil
-        void close_weights(float *, int, const float *, float *) noexcept nogil
-        void normalise(float *, const float *, const float *, int) noexcept nogil
-        float filter_stack(const bm3d_stack *) noexcept nogil
         void shrink_groups(const bm3d_ridge *) noexcept nogil
 
     const bm3d_loops *bm3d_loops_for(int instruction_set)
@@ -89,7 +72,7 @@ cdef class Groups:
     cdef const bm3d_loops *loops
     cdef int height, width, top, left, step, rows, columns, reach
     cdef const int32_t[:, ::1] offsets
-    cdef uint16_t[:, :, ::1] members
+    cdef int32_t[:, :, ::1] members
     cdef uint8_t[:, ::1] counts
     cdef float[:, ::1] farthest
 
@@ -100,7 +83,7 @@ cdef class Groups:
         self.top, self.left, self.rows, self.columns, self.step = grid
         self.offsets = offsets
         self.reach = np.abs(offsets).max()
-        self.members = np.zeros((self.rows, self.columns, size), np.uint16)
+        self.members = np.zeros((self.rows, self.columns, size), np.int32)
         self.counts = np.zeros((self.rows, self.columns), np.uint8)
         self.farthest = np.zeros((self.rows, self.columns), np.float32)
         cdef Matcher matcher = Matcher(self, guide.shape[0], penalties, cutoff)
@@ -122,14 +105,8 @@ cdef class Groups:
         return np.asarray(self.counts)
 
     @property
-    def numbers(self):
+    def places(self):
         return np.asarray(self.members)
-
-    cdef inline int y_of(self, int row, int column, int member) noexcept nogil:
-        return self.top + row * self.step + self.offsets[self.members[row, column, member], 0]
-
-    cdef inline int x_of(self, int row, int column, int member) noexcept nogil:
-        return self.left + column * self.step + self.offsets[self.members[row, column, member], 1]
 
 
 @cython.final
@@ -140,6 +117,7 @@ cdef class Matcher:
     cdef bm3d_search search
     cdef float[::1] phases, carried, sums, best
     cdef const float[::1] penalties
+    cdef const int32_t[::1] strides
     cdef int left_cells
     cdef ptrdiff_t row_pitch, best_pitch
 
@@ -147,6 +125,7 @@ cdef class Matcher:
         cdef bm3d_search *search = &self.search
         cdef int step = groups.step, cells = SIDE // step
         self.groups, self.penalties = groups, penalties
+        self.strides = np.asarray(groups.offsets) @ np.array([groups.width, 1], np.int32)
         search.step, search.channels, search.references = step, channels, groups.columns
         search.capacity = round_up(groups.members.shape[2], BATCH)
         search.number_mask = (1 << int(groups.offsets.shape[0]).bit_length()) - 1
@@ -223,7 +202,8 @@ cdef class Matcher:
         cdef int lanes = self.groups.loops.lanes, size = self.groups.members.shape[2]
         cdef int samples = AREA * self.search.channels, row, column, lane, count
         cdef const float *keys
-        cdef uint16_t *members
+        cdef int32_t *members
+        cdef int32_t reference
         cdef Key key
         for row in range(self.groups.rows):
             for column in range(self.groups.columns):
@@ -232,119 +212,17 @@ cdef class Matcher:
                     row * self.best_pitch + (column - lane) * self.search.capacity + lane
                 ]
                 members = &self.groups.members[row, column, 0]
-                # Member 0 is the reference itself.
+                members[0] = reference = (
+                    (self.groups.top + row * self.groups.step) * self.groups.width
+                    + self.groups.left + column * self.groups.step
+                )
                 count, key.distance = 1, 1
                 while count < size and keys[count * lanes] < self.search.cutoff:
                     key.distance = keys[count * lanes]
-                    members[count] = key.bits & self.search.number_mask
+                    members[count] = reference + self.strides[key.bits & self.search.number_mask]
                     count += 1
                 self.groups.counts[row, column] = count
                 self.groups.farthest[row, column] = (key.distance - 1) / samples
-
-
-@cython.final
-cdef class StackFilter:
-    """One pass of collaborative filtering over one channel.
-
-    Only the strips within reach of the current row of references exist, in a ring.
-    """
-
-    cdef Groups groups
-    cdef bm3d_stack stack
-    cdef const float[:, ::1] noisy, pilot, analysis, synthesis
-    cdef float[:, ::1] result, total, remaining
-    cdef float[::1] covariances, noisy_strips, pilot_strips, estimates, weights
-    cdef ptrdiff_t[::1] strip_places
-    cdef int tallest
-
-    def __init__(self, Groups groups, noisy, pilot, shrinkage):
-        self.groups, self.noisy, self.pilot = groups, noisy, pilot
-        self.tallest = min(shrinkage.tallest, <int>MAX_STACK)
-        self.analysis, self.synthesis = shrinkage.analysis, shrinkage.synthesis
-        self.stack.wavelet, self.stack.rule.shared_noise = shrinkage.wavelet, shrinkage.shared_noise
-        cdef const float[:, :, ::1] covariances = shrinkage.covariances
-        self.covariances = aligned_zeros(covariances.size)
-        memcpy(&self.covariances[0], &covariances[0, 0, 0], covariances.nbytes)
-        self.stack.rule.covariances = &self.covariances[0]
-        self.stack.rule.factor, self.stack.rule.residue = shrinkage.factor, shrinkage.residue
-        self.stack.rule.scale, self.stack.window = shrinkage.scale, shrinkage.window
-
-        # An odd pitch keeps the strips from competing for the same cache sets.
-        cdef int strips = 2 * groups.reach + 1, pitch = groups.width | 1
-        self.strip_places = np.arange(groups.height, dtype=np.intp) % strips * pitch
-        self.noisy_strips = aligned_zeros(strips * pitch * SIDE)
-        self.estimates = aligned_zeros(strips * pitch * SIDE)
-        self.weights = aligned_zeros(strips * pitch)
-        self.stack.noisy = &self.noisy_strips[0]
-        self.stack.estimates, self.stack.weights = &self.estimates[0], &self.weights[0]
-        if pilot is not None:
-            self.pilot_strips = aligned_zeros(strips * pitch * SIDE)
-            self.stack.pilot = &self.pilot_strips[0]
-        self.total = np.zeros_like(noisy)
-        self.remaining = np.empty((groups.rows, groups.columns), np.float32)
-
-    cdef void open_strip(self, int y) noexcept nogil:
-        cdef ptrdiff_t start = self.strip_places[y] * SIDE
-        self.groups.loops.open_strip(
-            &self.noisy[y, 0], self.groups.width, &self.analysis[0, 0], &self.noisy_strips[start]
-        )
-        if self.stack.pilot:
-            self.groups.loops.open_strip(
-                &self.pilot[y, 0], self.groups.width, &self.analysis[0, 0],
-                &self.pilot_strips[start],
-            )
-
-    cdef void close_strip(self, int y) noexcept nogil:
-        cdef ptrdiff_t place = self.strip_places[y]
-        cdef int width = self.groups.width
-        self.groups.loops.close_strip(
-            &self.estimates[place * SIDE], width, &self.synthesis[0, 0], &self.result[y, 0]
-        )
-        self.groups.loops.close_weights(
-            &self.weights[place], width, self.stack.window, &self.total[y, 0]
-        )
-
-    cdef void filter_row(self, int row) noexcept nogil:
-        cdef int column, member, size, y, x
-        for column in range(self.groups.columns):
-            size = self.tallest
-            while size > self.groups.counts[row, column]:
-                size //= 2
-            self.stack.rule.size = size
-            for member in range(size):
-                y, x = self.groups.y_of(row, column, member), self.groups.x_of(row, column, member)
-                self.stack.y[member], self.stack.x[member] = y, x
-                self.stack.places[member] = self.strip_places[y] + x
-            self.remaining[row, column] = self.groups.loops.filter_stack(&self.stack) / size
-
-    cdef void sweep(self) noexcept nogil:
-        cdef int reach = self.groups.reach, row, y, strip
-        cdef int opened = max(self.groups.top - reach, 0), closed = opened
-        self.result[:, :] = 0
-        for row in range(self.groups.rows):
-            y = self.groups.top + row * self.groups.step
-            while opened <= min(y + reach, self.groups.height - SIDE):
-                if opened - closed > 2 * reach:
-                    self.close_strip(closed)
-                    closed += 1
-                self.open_strip(opened)
-                opened += 1
-            self.filter_row(row)
-        for strip in range(closed, opened):
-            self.close_strip(strip)
-        self.groups.loops.normalise(
-            &self.result[0, 0], &self.total[0, 0],
-            &self.pilot[0, 0] if self.stack.pilot else &self.noisy[0, 0],
-            self.groups.height * self.groups.width,
-        )
-
-
-def filter_stacks(Groups groups, noisy, pilot, shrinkage, result):
-    cdef StackFilter stacks = StackFilter(groups, noisy, pilot, shrinkage)
-    stacks.result = result
-    with nogil:
-        stacks.sweep()
-    return np.asarray(stacks.remaining)
 
 
 cdef void place_group(
@@ -356,9 +234,7 @@ cdef void place_group(
     cdef float energy = 0
     for member in range(ORDER):
         if member < count:
-            places[member] = (
-                groups.y_of(row, column, member) * groups.width + groups.x_of(row, column, member)
-            )
+            places[member] = groups.members[row, column, member]
         else:
             places[member] = places[member - count]
         energy += removed[places[member]]

@@ -5,8 +5,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "block_sizes.h"
 #include "instruction_sets.h"
-#include "shrinkage_rule.h"
 
 enum {
     BATCH = 16, /* offsets tried together */
@@ -34,21 +34,6 @@ typedef struct {
     float *sums;    /* (BATCH, 2, sums_pitch): patch-high sums of whole and of partial cells */
 } bm3d_search;
 
-/* One group of patches in the 3-D transform. Patches are read from and added to "strips": rows
-   of the image already transformed down each column of SIDE pixels, and stored as
-   (x, vertical frequency). A patch is then AREA adjacent floats and never needs transposing. */
-typedef struct {
-    shrinkage_rule rule; /* its coefficients go by (horizontal, vertical) frequency */
-    int wavelet; /* bior1.5 within patches rather than the DCT */
-    ptrdiff_t places[MAX_STACK]; /* in pixels from the start of the strips */
-    const float *noisy;
-    const float *pilot; /* NULL for hard thresholding */
-    float *estimates;
-    float *weights; /* one float to a pixel */
-    float y[MAX_STACK], x[MAX_STACK]; /* the same places in the image */
-    float window[SIDE];
-} bm3d_stack;
-
 /* As many groups as there are lanes, in one round of ridge shrinkage. */
 typedef struct {
     int groups;                        /* in use; the other lanes must still hold valid places */
@@ -73,16 +58,6 @@ typedef struct {
     void (*sum_cells)(const bm3d_search *search, const float *guide);
     /* Merge the patches just completed into `best`: sorted keys, as (vector, capacity, lane). */
     void (*keep_nearest)(const bm3d_search *search, float *best);
-
-    /* `matrix` is (pixel, frequency) for both. Closing adds to SIDE rows and clears the strip. */
-    void (*open_strip)(const float *rows, int width, const float *matrix, float *strip);
-    void (*close_strip)(float *strip, int width, const float *matrix, float *rows);
-    void (*close_weights)(float *weights, int width, const float *window, float *rows);
-    /* Divide sums by their weights; a pixel that no patch covered takes the fallback. */
-    void (*normalise)(float *sums, const float *weights, const float *fallback, int count);
-    /* Shrink a stack and add it to the estimates. Returns the noise variance left in it. */
-    float (*filter_stack)(const bm3d_stack *stack);
-
     void (*shrink_groups)(const bm3d_ridge *ridge);
 } bm3d_loops;
 

@@ -1,24 +1,18 @@
-"""Block matching and collaborative filtering in a stack of planes: a volume, or frames of video."""
+"""Block matching in a stack of planes: a volume, or frames of video."""
 
 cimport cython
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, uint8_t
 from libc.stdlib cimport abs
 
-from shrinkage_rule cimport AREA, MAX_STACK, SIDE, shrinkage_rule
+from block_sizes cimport CUBE, MAX_STACK, SIDE, block_layout
 
 import numpy as np
 
 
 cdef extern from "bm4d_loops.h" nogil:
     enum:
-        CUBE
-        FACE
         MAX_LANES
-
-    ctypedef struct bm4d_layout:
-        int cubes
-        ptrdiff_t row_pitch, plane_pitch
 
     ctypedef struct bm4d_nearest:
         int count, capacity
@@ -27,32 +21,16 @@ cdef extern from "bm4d_loops.h" nogil:
         int32_t places[MAX_STACK]
 
     ctypedef struct bm4d_search:
-        bm4d_layout layout
+        block_layout layout
         const float *guide
         int channels
         ptrdiff_t channel_pitch
         int32_t reference
 
-    ctypedef struct bm4d_transform:
-        float within[FACE * FACE]
-        float across[AREA]
-
-    ctypedef struct bm4d_stack:
-        shrinkage_rule rule
-        bm4d_layout layout
-        bm4d_transform analysis, synthesis
-        const int32_t *places
-        const float *noisy
-        const float *pilot
-        float *estimates
-        float *weights
-
     ctypedef struct bm4d_loops:
         void try_row(const bm4d_search *, int32_t, int, const float *,
                      bm4d_nearest *) noexcept nogil
-        float distance(const bm4d_layout *, const float *, const float *) noexcept nogil
-        float filter_stack(const bm4d_stack *) noexcept nogil
-        void normalise(const bm4d_stack *, const float *, ptrdiff_t) noexcept nogil
+        float distance(const block_layout *, const float *, const float *) noexcept nogil
 
     void keep_if_near(bm4d_nearest *nearest, float distance, int32_t place)
     const bm4d_loops *bm4d_loops_for(int instruction_set)
@@ -105,7 +83,7 @@ cdef class Blocks:
     def __init__(self, guide, bint cubes, references, int size, int instruction_set):
         channels, depth, height, width = guide.shape
         self.loops, self.guide = bm4d_loops_for(instruction_set), with_slack(guide)
-        self.search.layout = bm4d_layout(cubes, width, height * width)
+        self.search.layout = block_layout(cubes, width, height * width)
         self.search.guide, self.search.channels = &self.guide[0], channels
         self.search.channel_pitch = depth * height * width
         side = CUBE if cubes else SIDE
@@ -238,46 +216,10 @@ cdef class Follower:
     cdef bint is_repeat(self, int32_t first, int32_t second) noexcept nogil:
         """Codecs and changes of frame rate copy blocks, noise and all. A copy is no evidence."""
         cdef const float *noisy = &self.noisy[0, 0, 0]
-        cdef bm4d_layout *layout = &self.blocks.search.layout
+        cdef block_layout *layout = &self.blocks.search.layout
         return self.blocks.loops.distance(layout, noisy + first, noisy + second) < self.repeated
 
 
 cdef inline int rounded(int numerator, int denominator) noexcept nogil:
     """Halves go towards zero."""
     return (2 * numerator + (denominator - 1) * (1 if numerator > 0 else -1)) // (2 * denominator)
-
-
-cdef void set_transform(bm4d_transform *transform, within, across):
-    np.asarray(<float[:within.size]>transform.within)[:] = within.ravel()
-    np.asarray(<float[:across.size]>transform.across)[:] = across.ravel()
-
-
-def filter_blocks(Blocks blocks, const float[:, :, ::1] noisy, const float[:, :, ::1] pilot,
-                  shrinkage, float[:, :, ::1] result):
-    """One pass over one channel. Returns the noise variance left in each group's blocks."""
-    cdef bm4d_stack stack
-    cdef const float[:, ::1] covariances = shrinkage.covariances
-    cdef const float[::1] window = shrinkage.window
-    cdef ptrdiff_t count = result.size, before = CUBE * blocks.search.layout.plane_pitch
-    cdef float[::1] weights = np.zeros(before + count + MAX_LANES, np.float32)
-    cdef float[::1] remaining = np.empty(blocks.counts.shape[0], np.float32)
-    cdef int group
-    stack.layout = blocks.search.layout
-    stack.rule.covariances, stack.rule.shared_noise = &covariances[0, 0], shrinkage.shared_noise
-    stack.rule.factor, stack.rule.residue = shrinkage.factor, shrinkage.residue
-    stack.rule.scale = shrinkage.scale
-    set_transform(&stack.analysis, shrinkage.analysis[0], shrinkage.analysis[1])
-    set_transform(&stack.synthesis, shrinkage.synthesis[0], shrinkage.synthesis[1])
-    stack.noisy, stack.pilot = &noisy[0, 0, 0], NULL
-    if pilot is not None:
-        stack.pilot = &pilot[0, 0, 0]
-    stack.estimates, stack.weights = &result[0, 0, 0], &weights[before]
-    with nogil:
-        result[:, :, :] = 0
-        for group in range(blocks.counts.shape[0]):
-            stack.places, stack.rule.size = &blocks.members[group, 0], MAX_STACK
-            while stack.rule.size > blocks.counts[group]:
-                stack.rule.size //= 2
-            remaining[group] = blocks.loops.filter_stack(&stack) / stack.rule.size
-        blocks.loops.normalise(&stack, &window[0], count)
-    return np.asarray(remaining)

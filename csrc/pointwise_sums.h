@@ -57,21 +57,9 @@ INLINE void sum_splits(const window_family *family, const pointwise_row *row, co
     }
 }
 
-/* Lanes of `first` and then of `second`, by number. */
-INLINE vfloat shuffle(vfloat first, vfloat second, vint numbers) {
-#if defined(__GNUC__) && !defined(__clang__)
-    return __builtin_shuffle(first, second, numbers);
-#else
-    vfloat chosen;
-    for (int lane = 0; lane < LANES; lane++)
-        chosen[lane] = (numbers[lane] < LANES ? first : second)[numbers[lane] % LANES];
-    return chosen;
-#endif
-}
-
 /* Swaps ever smaller blocks across the diagonal. */
 INLINE void transpose(vfloat rows[LANES]) {
-    vint lanes = __builtin_convertvector(lane_numbers(), vint);
+    vint lanes = lane_indices();
 #pragma GCC unroll 4
     for (int block = LANES / 2; block > 0; block /= 2) {
         vint numbers = lanes + (((lanes & block) != 0) & (LANES - block));

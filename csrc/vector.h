@@ -45,9 +45,6 @@ typedef float vfloat __attribute__((vector_size(LANES * 4)));
 /* Also the type of comparisons: all bits set where true. */
 typedef int32_t vint __attribute__((vector_size(LANES * 4)));
 typedef float unaligned_vfloat __attribute__((vector_size(LANES * 4), aligned(4)));
-/* As much of a row of eight as a register holds. */
-#define SIDE_LANES (LANES < 8 ? LANES : 8)
-typedef float vside __attribute__((vector_size(SIDE_LANES * 4), aligned(4)));
 
 INLINE vfloat load(const float *source) { return *(const unaligned_vfloat *)source; }
 
@@ -118,6 +115,20 @@ INLINE float sum_lanes(vfloat value) {
 INLINE vfloat lane_numbers(void) {
     static const float numbers[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
     return load(numbers);
+}
+
+INLINE vint lane_indices(void) { return __builtin_convertvector(lane_numbers(), vint); }
+
+/* Lanes of `first` and then of `second`, by number. */
+INLINE vfloat shuffle(vfloat first, vfloat second, vint numbers) {
+#if defined(__GNUC__) && !defined(__clang__)
+    return __builtin_shuffle(first, second, numbers);
+#else
+    vfloat chosen;
+    UNROLLED for (int lane = 0; lane < LANES; lane++)
+        chosen[lane] = (numbers[lane] < LANES ? first : second)[numbers[lane] % LANES];
+    return chosen;
+#endif
 }
 
 #define LOG2_E 1.44269504f

@@ -2,6 +2,10 @@
 
 #include "vector.h"
 
+/* As much of a row of eight as a register holds. */
+#define SIDE_LANES (LANES < 8 ? LANES : 8)
+typedef float vside __attribute__((vector_size(SIDE_LANES * 4), aligned(4)));
+
 enum { BEFORE = WARP_TAPS / 2 - 1, PARTS = WARP_TAPS / SIDE_LANES };
 typedef float vfour __attribute__((vector_size(16), aligned(4)));
 

@@ -22,13 +22,8 @@ class Groups:
     @property
     def sizes(self) -> NDArray[np.uint8]: ...
     @property
-    def numbers(self) -> NDArray[np.uint16]:
-        """(row, column, member): indices into the offsets."""
-
-def filter_stacks(
-    groups: Groups, noisy: Planes, pilot: Planes | None, shrinkage: object, result: Planes
-) -> Planes:
-    """Fill `result`, and return the noise variance left in a patch of each stack."""
+    def places(self) -> NDArray[np.int32]:
+        """(row, column, member): where each patch starts in the flattened plane."""
 
 def tally_noise(
     groups: Groups,

@@ -30,8 +30,3 @@ class Blocks:
     def search_around(self, window: Window, cutoff: float) -> None: ...
     def follow_motion(self, noisy: Planes, shifts: NDArray[np.int32], pursuit: object) -> None:
         """`shifts` is (frame, 2): how far the whole picture moves down and across to the next."""
-
-def filter_blocks(
-    blocks: Blocks, noisy: Planes, pilot: Planes | None, shrinkage: object, result: Planes
-) -> Planes:
-    """Fill `result`, and return the noise variance left in a block of each group."""

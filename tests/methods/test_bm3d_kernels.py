@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from denoisecli.methods.bm3d.grain import Grain
-from denoisecli.methods.bm3d.matching import Grid, Search, match, search_offsets
+from denoisecli.methods.bm3d.matching import Search, match, search_offsets
 from denoisecli.methods.bm3d.ridge import Channel
 from denoisecli.methods.bm3d.stacks import plan_stacks, shrink_stacks
 from tests.reference import bm3d as reference
@@ -26,14 +26,10 @@ def smoothed(planes):
     return gaussian_filter(planes, (0, 1, 1))
 
 
-def corners_of(groups, search):
+def corners_of(groups, width):
     """The groups in the reference's form."""
-    grid, offsets = Grid(*groups.grid), search_offsets(search.radius, search.square)
     return [
-        [
-            tuple(offsets[number] + (grid.top + row * grid.step, grid.left + column * grid.step))
-            for number in groups.numbers[row, column, :size]
-        ]
+        [divmod(int(place), width) for place in groups.places[row, column, :size]]
         for (row, column), size in np.ndenumerate(groups.sizes)
     ]
 
@@ -60,7 +56,7 @@ def test_groups_hold_the_nearest_patches_in_order(shape, search):
     guide = noisy_planes(*shape)
     offsets = search_offsets(search.radius, search.square)
     groups = match(guide, search)
-    for group, farthest in zip(corners_of(groups, search), groups.distances.flat, strict=True):
+    for group, farthest in zip(corners_of(groups, shape[1]), groups.distances.flat, strict=True):
         found = reference.distances(guide, group[0], offsets)
         nearest = sorted(found.values())[: search.size]
         expected = [distance for distance in nearest if distance <= search.cutoff]
@@ -72,7 +68,7 @@ def test_groups_hold_the_nearest_patches_in_order(shape, search):
 def test_references_keep_to_the_images_grid_and_lead_their_groups_in_a_tie():
     search = Search(3, 4, 16)
     groups = match(np.zeros((1, 17, 13), np.float32), search, origin=(100, 6))
-    leaders = [group[0] for group in corners_of(groups, search)]
+    leaders = [group[0] for group in corners_of(groups, 13)]
     assert leaders == [(y, x) for y in (2, 5, 8) for x in (0, 3)]
 
 
@@ -80,7 +76,7 @@ def test_a_penalty_keeps_neighbours_out_of_a_group():
     penalty = np.zeros((8, 8))
     penalty[:3, :2] = 100
     search = Search(4, 6, 8, penalty)
-    for leader, *others in corners_of(match(noisy_planes(24, 24), search), search):
+    for leader, *others in corners_of(match(noisy_planes(24, 24), search), 24):
         assert not np.any(np.all(np.abs(np.subtract(others, leader)) < (3, 2), axis=1))
 
 
@@ -92,7 +88,7 @@ def test_thresholding_matches_the_reference(wavelet, exact):
     plan = plan_stacks(Grain(), 2.7**2, wavelet=wavelet, shared_noise=exact)
     result, _ = shrink_stacks(groups, noisy, None, [plan])
     basis = reference.bior15() if wavelet else reference.DCT
-    corners = corners_of(groups, search)
+    corners = corners_of(groups, noisy.shape[2])
     assert_close(result[0], reference.collaborate(noisy[0], corners, basis, 2.7**2, exact=exact))
 
 
@@ -104,7 +100,7 @@ def test_wiener_gains_with_exact_variances_match_the_reference(size):
     plan = plan_stacks(Grain(), 0.5, residue=0.1, shared_noise=True)
     result, _ = shrink_stacks(groups, noisy, pilot, [plan])
     expected = reference.collaborate(
-        noisy[0], corners_of(groups, search), reference.DCT, 0.5, pilot[0], 0.1, exact=True
+        noisy[0], corners_of(groups, noisy.shape[2]), reference.DCT, 0.5, pilot[0], 0.1, exact=True
     )
     assert_close(result[0], expected)
 
@@ -115,7 +111,7 @@ def test_wiener_gains_with_a_spectrum_match_the_reference():
     groups = match(pilot, search)
     result, _ = shrink_stacks(groups, noisy, pilot, [plan_stacks(Grain(SPECTRUM), 1)])
     expected = reference.collaborate(
-        noisy[0], corners_of(groups, search), reference.DCT, 1, pilot[0], spectrum=SPECTRUM
+        noisy[0], corners_of(groups, noisy.shape[2]), reference.DCT, 1, pilot[0], spectrum=SPECTRUM
     )
     assert_close(result[0], expected)
 
@@ -129,7 +125,7 @@ def test_ridge_rounds_match_the_reference(spectrum):
     for target in (0.6, 0.3, 0):
         channel.shrink(groups, target)
         pilot, current = reference.ridge_round(
-            noisy[0], pilot, current, corners_of(groups, search), channel.shrinkage, target
+            noisy[0], pilot, current, corners_of(groups, noisy.shape[2]), channel.shrinkage, target
         )
     np.testing.assert_allclose(channel.estimate, pilot, atol=5e-3)
     np.testing.assert_allclose(channel.current, current, atol=5e-3)

@@ -7,8 +7,9 @@ from scipy.ndimage import gaussian_filter
 
 from denoisecli.kernels.bm4d import Blocks, Window
 from denoisecli.methods.bm3d import blocks as planning
-from denoisecli.methods.bm3d.blocks import CUBE, PATCH, reference_places, shrink_blocks
+from denoisecli.methods.bm3d.blocks import CUBE, PATCH, reference_places
 from denoisecli.methods.bm3d.grain import Grain
+from denoisecli.methods.bm3d.stacks import plan_stacks, shrink_stacks
 from denoisecli.methods.bm3d.video import FIRST, plan_pursuit
 from denoisecli.methods.bm3d.volume import ball
 from denoisecli.runtime.simd import active_instruction_set
@@ -98,11 +99,11 @@ def test_shrinkage_matches_the_reference(size, count, wiener, exact):
         bases = [dct(np.eye(4), axis=0, norm="ortho") if wiener else bm3d.haar(4)] * 3
         window = np.einsum("i,j,k", *[np.kaiser(4, 1.5)] * 3)
     else:
-        plan = planning.plan_patches
+        plan = plan_stacks
         bases = [np.eye(1), *[bm3d.DCT if wiener else bm3d.bior15()] * 2]
         window = np.outer(np.kaiser(8, 2), np.kaiser(8, 2))[None]
     plans = [plan(Grain(), factor, residue, not wiener, exact)]
-    result, _ = shrink_blocks(blocks, noisy, pilot, plans)
+    result, _ = shrink_stacks(blocks, noisy, pilot, plans)
     groups, first = groups_of(blocks, noisy.shape[1:]), pilot[0] if wiener else None
     expected = bm4d.collaborate(noisy[0], groups, bases, window, factor, first, residue, exact)
     assert_close(result[0], expected)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from denoisecli.image.scene import Box, Planes
 from denoisecli.image.tiles import Filtered, Tile
-from denoisecli.kernels.bm4d import Blocks, filter_blocks
+from denoisecli.kernels.bm4d import Blocks
 from denoisecli.methods.bm3d.grain import DCT, SIDE, Grain, Table, cube_covariances
-from denoisecli.methods.bm3d.stacks import BIOR15, WINDOW
+from denoisecli.methods.bm3d.stacks import StackShrinkage, shrink_stacks
 
 CUBE, PATCH = (4, 4, 4), (1, SIDE, SIDE)
 CUBE_DCT: Table = np.cos(np.pi * np.outer(range(4), np.arange(4) + 0.5) / 4) / np.sqrt(2)
@@ -22,24 +22,9 @@ STAGGER = (0.7549, 0.5698)
 CUBE_WINDOW = np.kaiser(4, 1.5)
 
 
-class BlockShrinkage(NamedTuple):
-    """One pass over one channel, as `StackShrinkage` is in two dimensions."""
-
-    factor: float
-    residue: float
-    shared_noise: bool
-    analysis: tuple[Planes, Planes]
-    synthesis: tuple[Planes, Planes]
-    """Within a layer and across the layers, as `bm4d_transform` in csrc/bm4d_loops.h has them."""
-    covariances: Planes
-    """(distance, coefficient), each flattened from the axes of a block."""
-    scale: Planes
-    window: Planes
-
-
 def plan_cubes(
     grain: Grain, factor: float, residue: float, wavelet: bool, shared_noise: bool
-) -> BlockShrinkage:
+) -> StackShrinkage:
     """Without a spectrum in three dimensions, the planes' noise is taken as independent."""
     basis = CUBE_HAAR if wavelet else CUBE_DCT
     side = len(basis)
@@ -48,31 +33,17 @@ def plan_cubes(
         covariances = np.kron(deep, grain.covariances(basis).reshape(side**2, -1))
     else:
         covariances = grain.variance * cube_covariances(grain.cube, basis).reshape(side**3, -1)
-    tables = _tables(basis, CUBE_WINDOW, 3, covariances)
-    return BlockShrinkage(factor, residue, shared_noise, **tables)
-
-
-def plan_patches(
-    grain: Grain, factor: float, residue: float, wavelet: bool, shared_noise: bool
-) -> BlockShrinkage:
-    """For noise that is independent between the planes."""
-    basis = BIOR15 if wavelet else DCT
-    tables = _tables(basis, WINDOW, 2, grain.covariances(basis).reshape(SIDE**2, -1))
-    return BlockShrinkage(factor, residue, shared_noise, **tables)
-
-
-def _tables(basis: Table, window: NDArray[Any], axes: int, covariances: Table) -> dict[str, Any]:
-    def power(values: NDArray[Any], count: int) -> Planes:
-        return np.ascontiguousarray(functools.reduce(np.kron, [values] * count), np.float32)
-
-    forward, backward = basis.T, np.linalg.inv(basis).T * window
-    return {
-        "analysis": (power(forward, axes - 1), power(forward, 1)),
-        "synthesis": (power(backward, axes - 1), power(backward, 1)),
-        "covariances": power(covariances, 1),
-        "scale": power(1 / np.sum(basis**2, axis=1), axes),
-        "window": power(window, axes),
-    }
+    matrices = basis.T, np.linalg.inv(basis).T * CUBE_WINDOW
+    return StackShrinkage(
+        factor,
+        residue,
+        wavelet,
+        shared_noise,
+        covariances.astype(np.float32),
+        scale=np.ones(side**3, np.float32),
+        window=CUBE_WINDOW.astype(np.float32),
+        cube_transforms=np.array([np.append(np.kron(x, x), x) for x in matrices], np.float32),
+    )
 
 
 def reference_places(
@@ -99,34 +70,21 @@ def reference_places(
 class BlockPass(NamedTuple):
     match: Callable[[Planes, Planes, Sequence[int]], Blocks]
     """From the guide, the noisy tile and its origin."""
-    plans: list[BlockShrinkage]
+    plans: list[StackShrinkage]
 
 
 def filter_tile(tile: Tile, block: Sequence[int], first: BlockPass, second: BlockPass) -> Filtered:
     origin = [place.start - axis.start for place, axis in zip(tile.box, tile.core, strict=True)]
     lacking = np.maximum(np.subtract(block, tile.planes.shape[1:]), 0)
     noisy = np.pad(tile.planes, [(0, 0), *((0, count) for count in lacking)], mode="symmetric")
-    pilot, _ = shrink_blocks(first.match(noisy, noisy, origin), noisy, None, first.plans)
+    pilot, _ = shrink_stacks(first.match(noisy, noisy, origin), noisy, None, first.plans)
     blocks = second.match(pilot, noisy, origin)
-    result, variance = shrink_blocks(blocks, noisy, pilot, second.plans)
+    result, variance = shrink_stacks(blocks, noisy, pilot, second.plans)
     maps = {"variance": variance, "mismatch": np.sqrt(blocks.distances)} if tile.wants_maps else {}
     return Filtered(
         result[:, *tile.core],
         {name: _spread(noisy.shape[1:], tile.core, block, blocks, maps[name]) for name in maps},
     )
-
-
-def shrink_blocks(
-    blocks: Blocks, noisy: Planes, pilot: Planes | None, plans: Sequence[BlockShrinkage]
-) -> tuple[Planes, Planes]:
-    """As `shrink_stacks`."""
-    result = np.empty_like(noisy)
-    pilots = [None] * len(noisy) if pilot is None else list(pilot)
-    remaining = [
-        filter_blocks(blocks, *channel)
-        for channel in zip(noisy, pilots, plans, result, strict=True)
-    ]
-    return result, np.mean(remaining, axis=0) / SIDE**2
 
 
 def _spread(

@@ -1,4 +1,4 @@
-"""Collaborative filtering: shrinking each stack of matched patches in a 3-D transform."""
+"""Collaborative filtering: shrinking each stack of matched blocks in a 3-D transform."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.image.scene import Planes
-from denoisecli.kernels.bm3d import Groups, filter_stacks
+from denoisecli.kernels.bm3d import Groups
+from denoisecli.kernels.bm4d import Blocks
+from denoisecli.kernels.stacks import filter_stacks
 from denoisecli.methods.bm3d.grain import DCT, SIDE, Grain
+from denoisecli.runtime.simd import active_instruction_set
 from denoisecli.runtime.workers import Workers
 
 WINDOW = np.kaiser(SIDE, 2).astype(np.float32)
@@ -36,17 +39,15 @@ class StackShrinkage(NamedTuple):
     """Use bior1.5 within patches, or else the DCT."""
     shared_noise: bool
     """Allow for the noise that overlapping patches have in common."""
-    analysis: Planes
-    """The transform down a column, as (pixel, frequency)."""
-    synthesis: Planes
-    """Its inverse times the window, also as (pixel, frequency)."""
     covariances: Planes
-    """(down, across, coefficient): between two patches so far apart."""
+    """(distance, coefficient), each flattened from a block's axes: between two so far apart."""
     scale: Planes
     """For each coefficient, what its variance is multiplied by if the basis has unit length."""
     tallest: int = 32
     """A power of two. Only so many of a group are used."""
     window: Planes = WINDOW
+    cube_transforms: Planes | None = None
+    """For cubes: the analysis and the synthesis, as `cube_transform` in csrc/stacks_loops.h."""
 
 
 def plan_stacks(
@@ -65,15 +66,13 @@ def plan_stacks(
         residue,
         wavelet,
         shared_noise,
-        analysis=np.ascontiguousarray(basis.T, np.float32),
-        synthesis=np.ascontiguousarray(WINDOW[:, None] * np.linalg.inv(basis), np.float32),
-        covariances=np.ascontiguousarray(covariances.reshape(SIDE, SIDE, -1), np.float32),
+        covariances=np.ascontiguousarray(covariances.reshape(SIDE**2, -1), np.float32),
         scale=(1 / np.outer(energies, energies)).astype(np.float32).ravel(),
     )
 
 
 def shrink_stacks(
-    groups: Groups,
+    groups: Groups | Blocks,
     noisy: Planes,
     pilot: Planes | None,
     plans: Sequence[StackShrinkage],
@@ -87,9 +86,17 @@ def shrink_stacks(
     if pilot is not None:
         result[len(plans) :] = pilot[len(plans) :]
 
+    places, sizes = groups.places.reshape(groups.sizes.size, -1), groups.sizes.ravel()
+
     def shrink(channel: int) -> Planes:
-        guide = None if pilot is None else pilot[channel]
-        return filter_stacks(groups, noisy[channel], guide, plans[channel], result[channel])
+        source, target = _as_volume(noisy[channel]), _as_volume(result[channel])
+        guide = None if pilot is None else _as_volume(pilot[channel])
+        vectors = active_instruction_set()
+        return filter_stacks(places, sizes, source, guide, plans[channel], target, vectors)
 
     remaining = (workers or Workers(1)).map(shrink, range(len(plans)))
-    return result, np.mean(remaining, axis=0) / SIDE**2
+    return result, np.mean(remaining, axis=0).reshape(groups.sizes.shape) / SIDE**2
+
+
+def _as_volume(samples: Planes) -> Planes:
+    return samples.reshape(-1, *samples.shape[-2:])

@@ -15,11 +15,11 @@ from denoisecli.methods.bm3d.blocks import (
     PATCH,
     BlockPass,
     filter_tile,
-    plan_patches,
     reference_places,
 )
 from denoisecli.methods.bm3d.grain import SIDE, Grain, Table, grains_of, leading_channels
 from denoisecli.methods.bm3d.matching import grain_penalty
+from denoisecli.methods.bm3d.stacks import plan_stacks
 from denoisecli.methods.declaration import Settings
 from denoisecli.runtime.simd import active_instruction_set
 
@@ -107,7 +107,7 @@ def prepare_video(scene: Scene, settings: Settings) -> Filter:
             return blocks
 
         pairs = zip(grains, factors, strict=True)
-        return BlockPass(match, [plan_patches(*pair, residue, first, True) for pair in pairs])
+        return BlockPass(match, [plan_stacks(*pair, residue, first, True) for pair in pairs])
 
     # Where patches have been followed, the pilot is good, and the signal less understated.
     first = one_pass(FIRST, [(1.05 * settings["threshold"]) ** 2] * len(grains), 0, True)

@@ -16,11 +16,11 @@ from denoisecli.methods.bm3d.blocks import (
     BlockPass,
     filter_tile,
     plan_cubes,
-    plan_patches,
     reference_places,
 )
 from denoisecli.methods.bm3d.grain import SIDE, Grain, Table, grains_of, leading_channels
 from denoisecli.methods.bm3d.matching import grain_penalty
+from denoisecli.methods.bm3d.stacks import plan_stacks
 from denoisecli.methods.declaration import Settings
 from denoisecli.runtime.simd import active_instruction_set
 
@@ -73,7 +73,7 @@ def plan_passes(grains: list[Grain], slicing: Slicing, settings: Settings) -> li
     steps = (step,) * 3 if cubes else (1, step + 1, step + 1)
     # The ball holds as many places as the disc of a flat picture would.
     radius = (0.75 * settings["radius"] ** 2) ** (1 / 3)
-    plan = plan_cubes if cubes else plan_patches
+    plan = plan_cubes if cubes else plan_stacks
 
     def one_pass(first: bool) -> BlockPass:
         shared = grain_penalty(grains[:leading], 2 if first else 0.3)

@@ -1,8 +1,8 @@
 /* Collaborative filtering: a Haar transform along a stack of patches, shrinkage, and back. */
-#ifndef DENOISE_SHRINKAGE_H
-#define DENOISE_SHRINKAGE_H
+#ifndef DENOISE_STACKS_SHRINKAGE_H
+#define DENOISE_STACKS_SHRINKAGE_H
 
-#include "shrinkage_variances.h"
+#include "stacks_variances.h"
 
 INLINE void butterflies(vfloat *values, const int gap, const int size) {
     UNROLLED for (int index = 0; index < size; index++) {
@@ -14,13 +14,14 @@ INLINE void butterflies(vfloat *values, const int gap, const int size) {
 }
 
 /* Unscaled: a coefficient's variance grows by its span, which the inverse needs divided out. */
-INLINE void load_haar(patch_stack patches, int frequency, vfloat *values, const int size) {
+INLINE void load_haar(coefficients patches, int frequency, vfloat *values, const int size) {
     UNROLLED for (int index = 0; index < size; index++)
         values[index] = load(patches[index] + frequency);
     UNROLLED for (int stage = 0; stage < 5; stage++) butterflies(values, 1 << stage, size);
 }
 
-INLINE void store_inverse_haar(vfloat *values, patch_stack patches, int frequency, const int size) {
+INLINE void store_inverse_haar(vfloat *values, coefficients patches, int frequency,
+                               const int size) {
     UNROLLED for (int stage = 4; stage >= 0; stage--) butterflies(values, 1 << stage, size);
     UNROLLED for (int index = 0; index < size; index++)
         store(patches[index] + frequency, values[index]);
@@ -36,41 +37,39 @@ INLINE vfloat wiener_gain(vfloat pilot, vfloat limit, float residue) {
     return 1.0f - limit / (signal + limit);
 }
 
-INLINE float shrink_sized(const shrinkage_rule *rule, patch_stack noisy, patch_stack pilot,
-                          patch_stack variances, const int size, const int wiener) {
+INLINE float shrink_sized(const block_stack *stack, coefficients noisy, coefficients pilot,
+                          coefficients variances, const int size, const int wiener) {
     vfloat remaining = {0};
     for (int frequency = 0; frequency < AREA; frequency += LANES) {
         vfloat values[MAX_STACK], guides[MAX_STACK], kept = {0};
         if (wiener) load_haar(pilot, frequency, guides, size);
         load_haar(noisy, frequency, values, size);
         UNROLLED for (int index = 0; index < size; index++) {
-            vfloat variance = load(variances[index] + frequency), limit = rule->factor * variance;
+            vfloat variance = load(variances[index] + frequency), limit = stack->factor * variance;
             /* The stack's mean brightness is never shrunk, since zero is no special value. */
             if (!index) limit = keep(lane_numbers() + (float)frequency > 0, limit);
-            vfloat gain = wiener ? wiener_gain(guides[index], limit, rule->residue)
+            vfloat gain = wiener ? wiener_gain(guides[index], limit, stack->residue)
                                  : hard_gain(values[index], limit);
             vfloat scaled_gain = gain * (1.0f / haar_span(index, size));
             kept += scaled_gain * (wiener ? gain * variance : variance);
             values[index] *= scaled_gain;
         }
         store_inverse_haar(values, noisy, frequency, size);
-        remaining += kept * load(rule->scale + frequency);
+        remaining += kept * load(stack->scale + frequency);
     }
     return sum_lanes(remaining);
 }
 
 /* In place. Returns the noise variance that is left in the stack. */
-INLINE float shrink(const shrinkage_rule *rule, pair_places places, patch_stack noisy,
-                    patch_stack pilot, const int wiener) {
-    patch_stack variances;
-    stack_variances(rule, places, variances);
-    switch (rule->size) {
-    case 1: return shrink_sized(rule, noisy, pilot, variances, 1, wiener);
-    case 2: return shrink_sized(rule, noisy, pilot, variances, 2, wiener);
-    case 4: return shrink_sized(rule, noisy, pilot, variances, 4, wiener);
-    case 8: return shrink_sized(rule, noisy, pilot, variances, 8, wiener);
-    case 16: return shrink_sized(rule, noisy, pilot, variances, 16, wiener);
-    default: return shrink_sized(rule, noisy, pilot, variances, 32, wiener);
+INLINE float shrink(const block_stack *stack, coefficients noisy, coefficients pilot,
+                    coefficients variances, const int wiener) {
+    switch (stack->size) {
+    case 1: return shrink_sized(stack, noisy, pilot, variances, 1, wiener);
+    case 2: return shrink_sized(stack, noisy, pilot, variances, 2, wiener);
+    case 4: return shrink_sized(stack, noisy, pilot, variances, 4, wiener);
+    case 8: return shrink_sized(stack, noisy, pilot, variances, 8, wiener);
+    case 16: return shrink_sized(stack, noisy, pilot, variances, 16, wiener);
+    default: return shrink_sized(stack, noisy, pilot, variances, 32, wiener);
     }
 }
 
