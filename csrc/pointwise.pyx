@@ -2,6 +2,7 @@
 
 from libc.math cimport INFINITY
 from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport uint16_t
 from libc.stdlib cimport free
 from plane_stack cimport (
     MAX_LANES,
@@ -14,11 +15,14 @@ from plane_stack cimport (
 
 
 cdef extern from "pointwise_loops.h" nogil:
+    enum:
+        WITNESSES
+
     ctypedef struct window:
         pass
 
     ctypedef struct window_family:
-        int square_count, normal_count, line_count, window_count
+        int square_count, normal_count, line_count, window_count, mean_count, block_count
         const int *radii
         const int *normals
         const int *points
@@ -27,11 +31,16 @@ cdef extern from "pointwise_loops.h" nogil:
         const int *split_at_intercept
         const window *windows
         const int *parts
+        const int *mean_splits
+        const int *holder_rows
+        const uint16_t *holders
         const float *counts
         const float *reaches
         float critical
         const float *allowances
         const float *inner_allowances
+        const float *window_limits
+        const float *shares
 
     ctypedef struct pointwise_row:
         int width
@@ -39,10 +48,10 @@ cdef extern from "pointwise_loops.h" nogil:
         float *result
         float *sizes
         ptrdiff_t result_stride
+        uint16_t *holders
         float *sums
         float *means
         float *lines
-        float *witnesses
 
     ctypedef struct pointwise_loops:
         void (*estimate_row)(const window_family *, const pointwise_row *) noexcept nogil
@@ -51,7 +60,7 @@ cdef extern from "pointwise_loops.h" nogil:
 
 
 cdef enum:
-    PLANES, SUMS, MEANS, LINES, WITNESS_TABLE, ALLOWANCES, PARTS
+    PLANES, SUMS, MEANS, LINES, HOLDERS, ALLOWANCES, PARTS
 
 
 cdef const int *integers(table) except NULL:
@@ -77,6 +86,10 @@ cdef window_family point_at(family) except *:
     tables.split_at_intercept = integers(family.split_at_intercept)
     tables.windows = <const window *>integers(family.windows)
     tables.parts = integers(family.parts)
+    tables.mean_count, tables.block_count = len(family.mean_splits), family.holders.shape[1]
+    tables.mean_splits = integers(family.mean_splits)
+    tables.holder_rows = integers(family.holder_rows)
+    tables.holders = <const uint16_t *>integers(family.holders)
     tables.counts = floats(family.counts)
     tables.reaches = floats(family.reaches)
     return tables
@@ -89,6 +102,10 @@ cdef void set_threshold(window_family *tables, float critical, float *memory) no
         # A subwindow needs two points. In the window's own square, testing one point is the same
         # as testing all the others, so there it stays.
         memory[splits + split] = memory[split] if tables.counts[split] > 1 else INFINITY
+        memory[2 * splits + split] = 1 / tables.counts[split]
+    for split in range(splits, tables.mean_count):
+        memory[2 * splits + split] = -memory[tables.mean_splits[split]]
+    tables.shares, tables.window_limits = memory + 2 * splits, memory + 3 * splits
     tables.critical, tables.allowances, tables.inner_allowances = critical, memory, memory + splits
 
 
@@ -116,18 +133,16 @@ def estimate(
     cdef pointwise_row row
     part_sizes[<int>PLANES] = stack_size(planes)
     part_sizes[<int>SUMS] = MAX_LANES * len(family.counts)
-    part_sizes[<int>MEANS] = MAX_LANES * len(family.counts) * channels
+    part_sizes[<int>MEANS] = MAX_LANES * tables.mean_count * channels
     part_sizes[<int>LINES] = MAX_LANES * tables.line_count
-    part_sizes[<int>WITNESS_TABLE] = MAX_LANES * (
-        tables.normal_count + tables.square_count + channels
-    )
-    part_sizes[<int>ALLOWANCES] = 2 * len(family.counts)
+    part_sizes[<int>HOLDERS] = WITNESSES * tables.block_count // 2
+    part_sizes[<int>ALLOWANCES] = 2 * len(family.counts) + tables.mean_count
     with nogil:
         memory = allocate_parts(PARTS, part_sizes, parts)
         row.width, row.result_stride = width, <ptrdiff_t>height * width
         row.pixels = copy_to_stack(planes, margin, parts[<int>PLANES])
         row.sums, row.means = parts[<int>SUMS], parts[<int>MEANS]
-        row.lines, row.witnesses = parts[<int>LINES], parts[<int>WITNESS_TABLE]
+        row.lines, row.holders = parts[<int>LINES], <uint16_t *>parts[<int>HOLDERS]
         set_threshold(&tables, critical, parts[<int>ALLOWANCES])
         for y in range(height):
             row.result, row.sizes = &result[0, y, 0], &sizes[y, 0]

@@ -6,115 +6,91 @@
 #include "vector.h"
 
 #define NO_SPLIT (-1)
-#define WITNESSES MAX_LANES
 
 /* A subwindow that rejected one window is likely to reject the next, and the next pixel's. */
 typedef struct {
     int splits[WITNESSES], oldest;
-    float *table; /* rows of WITNESSES: reach by normal, allowance by square, mean by channel */
+    float allowances[WITNESSES];
+    uint16_t *holders; /* (witness, block): a bit for each window that it lies inside */
 } witness_list;
 
 typedef struct {
     const window_family *family;
     int channels;
-    ptrdiff_t split_count;
-    const float *means; /* (channel, split) */
+    ptrdiff_t split_count, channel_stride;
+    const float *means; /* by channel: of each split, and then of each window */
     witness_list *witnesses;
 } pixel_search;
 
-/* Subwindows side by side: part of the family's tables, or the witnesses. */
-typedef struct {
-    const float *reaches, *allowances, *means;
-    ptrdiff_t channel_stride;
-} subwindows;
-
 INLINE float mean_of(pixel_search pixel, int channel, int split) {
-    return pixel.means[channel * pixel.split_count + split];
+    return pixel.means[channel * pixel.channel_stride + split];
 }
 
-INLINE const float *allowances_in(const window_family *family, int square, int window_square) {
-    return square == window_square ? family->allowances : family->inner_allowances;
-}
-
-/* Positive for each subwindow that lies inside the window and rejects it. */
-INLINE vfloat excess(pixel_search pixel, window tried, subwindows tests, int first) {
-    vfloat sum = pixel.family->allowances[tried.split] - load(tests.allowances + first);
+/* The squared gaps between one mean and a vector of others, less a subwindow's allowance. If that
+   passes minus the window's allowance, the window is rejected. Every test is rounded alike, so the
+   result does not depend on which witnesses there are. */
+INLINE vfloat excess(pixel_search pixel, int one, ptrdiff_t others, vfloat allowances) {
+    vfloat sum = -allowances;
     for (int channel = 0; channel < pixel.channels; channel++) {
-        vfloat gap = load(tests.means + channel * tests.channel_stride + first) -
-                     mean_of(pixel, channel, tried.split);
+        vfloat gap = load(pixel.means + channel * pixel.channel_stride + others) -
+                     mean_of(pixel, channel, one);
         sum += gap * gap;
     }
-    return keep(load(tests.reaches + first) <= (float)tried.intercept, sum);
+    return sum;
 }
 
-INLINE float *witness_allowances(pixel_search pixel, int square) {
-    return pixel.witnesses->table + (pixel.family->normal_count + square) * WITNESSES;
-}
-
-INLINE float *witness_means(pixel_search pixel, int channel) {
-    return witness_allowances(pixel, pixel.family->square_count + channel);
-}
-
-/* No window is rejected by an infinite allowance. */
-INLINE witness_list no_witnesses(const window_family *family, float *table) {
-    for (int index = 0; index < family->square_count * WITNESSES; index++)
-        table[family->normal_count * WITNESSES + index] = INFINITY;
-    return (witness_list){.table = table};
-}
-
-INLINE void recall_witnesses(pixel_search pixel) {
-    for (int channel = 0; channel < pixel.channels; channel++)
-        for (int slot = 0; slot < WITNESSES; slot++)
-            witness_means(pixel, channel)[slot] =
-                mean_of(pixel, channel, pixel.witnesses->splits[slot]);
-}
-
-INLINE void remember_witness(pixel_search pixel, int split, int own_square) {
-    int slot = pixel.witnesses->oldest;
+/* Returns its slot. */
+INLINE int remember_witness(pixel_search pixel, int split, int square) {
+    typedef uint64_t vbits __attribute__((vector_size(LANES * 4), aligned(2), may_alias));
+    const window_family *family = pixel.family;
+    const int slot = pixel.witnesses->oldest, blocks = family->block_count;
     pixel.witnesses->oldest = (slot + 1) % WITNESSES;
     pixel.witnesses->splits[slot] = split;
-    const window_family *family = pixel.family;
-    for (int normal = 0; normal < family->normal_count; normal++)
-        pixel.witnesses->table[normal * WITNESSES + slot] =
-            family->reaches[normal * pixel.split_count + split];
-    for (int square = 0; square < family->square_count; square++) {
-        const float *allowances = allowances_in(family, own_square, square);
-        witness_allowances(pixel, square)[slot] =
-            square < own_square ? INFINITY : allowances[split];
+    pixel.witnesses->allowances[slot] = family->allowances[split];
+    const int *rows = family->holder_rows + (ptrdiff_t)split * family->normal_count;
+    const uint16_t *squares = family->holders + (2 * square + (family->counts[split] < 2)) * blocks;
+    for (int block = 0; block < blocks; block += 2 * LANES) {
+        vbits inside = {0};
+        for (int normal = 0; normal < family->normal_count; normal += 8)
+            UNROLLED for (int turn = 0; turn < 8; turn++)
+                inside |= *(const vbits *)(family->holders + rows[normal + turn] + block);
+        *(vbits *)(pixel.witnesses->holders + slot * blocks + block) =
+            inside & *(const vbits *)(squares + block);
     }
-    for (int channel = 0; channel < pixel.channels; channel++)
-        witness_means(pixel, channel)[slot] = mean_of(pixel, channel, split);
+    return slot;
 }
 
-INLINE int witnesses_reject(pixel_search pixel, window tried) {
-    subwindows tests = {pixel.witnesses->table + tried.normal * WITNESSES,
-                        witness_allowances(pixel, tried.square), witness_means(pixel, 0),
-                        WITNESSES};
-    vfloat worst = excess(pixel, tried, tests, 0);
-    for (int first = LANES; first < WITNESSES; first += LANES)
-        worst = maximum(worst, excess(pixel, tried, tests, first));
-    return lane_bits(worst > 0) != 0;
+/* A bit for each of a block's windows that the witness rejects. */
+INLINE unsigned rejected_by(pixel_search pixel, int slot, int block) {
+    const witness_list *witnesses = pixel.witnesses;
+    unsigned bits = 0;
+    UNROLLED for (int lane = 0; lane < BLOCK; lane += LANES) {
+        const int first = block * BLOCK + lane;
+        const vfloat strength = excess(pixel, witnesses->splits[slot], pixel.split_count + first,
+                                       splat(witnesses->allowances[slot]));
+        bits |= greater_bits(strength, load(pixel.family->window_limits + first)) << lane;
+    }
+    return bits & witnesses->holders[slot * pixel.family->block_count + block];
 }
 
-/* The split of one square with the greatest excess, if any has one. */
+/* The split of one square that rejects the window most strongly, if any does. */
 INLINE int strongest_objector(pixel_search pixel, window tried, int square) {
     const window_family *family = pixel.family;
-    subwindows tests = {family->reaches + tried.normal * pixel.split_count,
-                        allowances_in(family, square, tried.square), pixel.means,
-                        pixel.split_count};
-    int start = family->square_starts[square], end = family->square_starts[square + 1];
-    vfloat worst = splat(0), where = splat(0), position = splat((float)start);
+    const float *reaches = family->reaches + tried.normal * pixel.split_count;
+    const float *allowances =
+        square == tried.square ? family->allowances : family->inner_allowances;
+    const int start = family->square_starts[square], end = family->square_starts[square + 1];
+    const vfloat allowance = splat(family->allowances[tried.split]);
+    vfloat worst = splat(0), where = splat(0), position = splat((float)start) + lane_numbers();
     for (int first = start; first < end; first += LANES, position += LANES) {
-        vfloat strength = excess(pixel, tried, tests, first);
+        const vfloat strength =
+            keep(load(reaches + first) <= (float)tried.intercept,
+                 excess(pixel, tried.split, first, load(allowances + first)) + allowance);
         where = maximum(where, keep(strength > worst, position));
         worst = maximum(worst, strength);
     }
-    if (!lane_bits(worst > 0)) return NO_SPLIT;
-    float highest = 0;
-    for (int lane = 0; lane < LANES; lane++)
-        highest = worst[lane] > highest ? worst[lane] : highest;
-    int lane = __builtin_ctz(lane_bits(worst == highest));
-    return (int)where[lane] + lane;
+    if (!greater_bits(worst, splat(0))) return NO_SPLIT;
+    return (int)greatest(keep(worst == greatest(worst), where))[0];
 }
 
 /* Tests what each split leaves of `part`, the window's share of a smaller square. */
@@ -129,7 +105,7 @@ INLINE int remainders_reject(pixel_search pixel, window tried, int square, int p
         vfloat squares = splat(0);
         for (int channel = 0; channel < pixel.channels; channel++) {
             float mean = mean_of(pixel, channel, tried.split);
-            vfloat gap = load(pixel.means + channel * pixel.split_count + first) - mean;
+            vfloat gap = load(pixel.means + channel * pixel.channel_stride + first) - mean;
             vfloat residual = part_count * (mean_of(pixel, channel, part) - mean) - counts * gap;
             squares += residual * residual;
         }
@@ -156,19 +132,26 @@ INLINE int any_remainder_rejects(pixel_search pixel, int index) {
 
 /* Returns its split, or NO_SPLIT if only the pixel itself will do. */
 INLINE int largest_accepted(pixel_search pixel) {
-    recall_witnesses(pixel);
-    for (int index = 0; index < pixel.family->window_count; index++) {
-        window tried = pixel.family->windows[index];
-        if (witnesses_reject(pixel, tried)) continue;
-        /* Small squares are quick to test, and their splits lie inside most other windows. */
-        int square = 0, objector;
-        while ((objector = strongest_objector(pixel, tried, square)) == NO_SPLIT &&
-               square < tried.square)
-            square++;
-        if (objector != NO_SPLIT)
-            remember_witness(pixel, objector, square);
-        else if (!any_remainder_rejects(pixel, index))
-            return tried.split;
+    const window_family *family = pixel.family;
+    for (int block = 0; block * BLOCK < family->window_count; block++) {
+        unsigned open = (1 << BLOCK) - 1;
+        UNROLLED for (int slot = 0; slot < WITNESSES; slot++)
+            open &= ~rejected_by(pixel, slot, block);
+        for (; open; open &= open - 1) {
+            const int index = block * BLOCK + __builtin_ctz(open);
+            if (index >= family->window_count) break;
+            const window tried = family->windows[index];
+            /* Small squares are quick to test, and their splits lie inside most other windows. */
+            int square = 0, objector;
+            while ((objector = strongest_objector(pixel, tried, square)) == NO_SPLIT &&
+                   square < tried.square)
+                square++;
+            if (objector != NO_SPLIT) {
+                const int slot = remember_witness(pixel, objector, square);
+                open &= ~rejected_by(pixel, slot, block) | (open & -open);
+            } else if (!any_remainder_rejects(pixel, index))
+                return tried.split;
+        }
     }
     return NO_SPLIT;
 }

@@ -73,19 +73,18 @@ INLINE void transpose(vfloat rows[LANES]) {
     }
 }
 
-/* From a vector of pixels for each split to a row of splits for each pixel. */
+/* From a vector of pixels for each split to a row of means for each pixel. */
 INLINE void means_by_pixel(const window_family *family, const float *sums, float *means,
                            ptrdiff_t pixel_stride) {
-    const float *counts = family->counts;
-    for (int split = 0, end = family->square_starts[family->square_count]; split < end;
-         split += LANES) {
-        vfloat block[LANES], share = 1.0f / load(counts + split);
-#pragma GCC unroll 16
-        for (int row = 0; row < LANES; row++) block[row] = load(sums + (split + row) * LANES);
+    for (int first = 0; first < family->mean_count; first += LANES) {
+        vfloat block[LANES];
+        UNROLLED for (int row = 0; row < LANES; row++) {
+            const int split = family->mean_splits[first + row];
+            block[row] = load(sums + split * LANES) * family->shares[split];
+        }
         transpose(block);
-#pragma GCC unroll 16
-        for (int row = 0; row < LANES; row++)
-            store(means + row * pixel_stride + split, block[row] * share);
+        UNROLLED for (int row = 0; row < LANES; row++)
+            store(means + row * pixel_stride + first, block[row]);
     }
 }
 

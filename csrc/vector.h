@@ -105,6 +105,15 @@ INLINE unsigned lane_bits(vint mask) {
 #endif
 }
 
+/* The same of `first > second`, which some compilers would widen to a vector on the way. */
+INLINE unsigned greater_bits(vfloat first, vfloat second) {
+#if defined(X86) && LANES == 16
+    return _mm512_cmp_ps_mask(first, second, _CMP_GT_OQ);
+#else
+    return lane_bits(first > second);
+#endif
+}
+
 INLINE float sum_lanes(vfloat value) {
     float sum = 0;
     for (int lane = 0; lane < LANES; lane++) sum += value[lane];
@@ -129,6 +138,13 @@ INLINE vfloat shuffle(vfloat first, vfloat second, vint numbers) {
         chosen[lane] = (numbers[lane] < LANES ? first : second)[numbers[lane] % LANES];
     return chosen;
 #endif
+}
+
+/* The greatest lane, in every lane. */
+INLINE vfloat greatest(vfloat value) {
+    UNROLLED for (int gap = 1; gap < LANES; gap *= 2)
+        value = maximum(value, shuffle(value, value, lane_indices() ^ gap));
+    return value;
 }
 
 #define LOG2_E 1.44269504f

@@ -1,8 +1,7 @@
 """Collaborative filtering in a stack of planes, of cubes or of patches."""
 
-import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from denoisecli.image.scene import Box, Planes
 from denoisecli.image.tiles import Filtered, Tile
 from denoisecli.kernels.bm4d import Blocks
-from denoisecli.methods.bm3d.grain import DCT, SIDE, Grain, Table, cube_covariances
+from denoisecli.methods.bm3d.grain import SIDE, Grain, Table, cube_covariances
 from denoisecli.methods.bm3d.stacks import StackShrinkage, shrink_stacks
 
 CUBE, PATCH = (4, 4, 4), (1, SIDE, SIDE)

@@ -44,6 +44,12 @@ class Family(NamedTuple):
     """(window, 4): its split, square, normal and intercept. Those with more points come first."""
     parts: Table
     """(window, square): the split that a window's line leaves of each square."""
+    mean_splits: Table
+    """The means that a pixel's search needs: of every split, and again in the windows' order."""
+    holders: NDArray[np.uint16]
+    """(row, block): sets of windows, with a bit for each. See `tabulate_holders`."""
+    holder_rows: Table
+    """(split, normal): where the set of windows with that normal that hold the split starts."""
 
 
 def normals_up_to(limit: int) -> Table:
@@ -130,6 +136,28 @@ def list_windows(squares: list[Square], overlap: int) -> tuple[Table, Table]:
     return np.array(windows, np.int32), np.array(parts, np.int32)
 
 
+def tabulate_holders(
+    windows: Table, reaches: NDArray[np.float32], squares: int
+) -> tuple[NDArray[np.uint16], Table]:
+    """The windows that a split lies inside are the union of one set for each normal.
+
+    Those sets follow two for each square: the windows of at least its size, and of just its size.
+    """
+    _, square, normal, intercept = windows.T
+    size = -len(windows) % (32 * MAX_LANES)
+
+    def packed(members: NDArray[np.bool_]) -> NDArray[np.uint16]:
+        return np.packbits(np.pad(members, [(0, 0), (0, size)]), 1, "little").view("<u2")
+
+    sets = [packed(np.array([square >= index, square == index])) for index in range(squares)]
+    rows = np.empty(reaches.shape[::-1], np.int32)
+    for index, reach in enumerate(reaches):
+        beyond = intercept[normal == index].max(initial=0) + 1
+        rows[:, index] = sum(map(len, sets)) + reach.clip(0, beyond)
+        sets.append(packed((normal == index) & (intercept >= np.arange(beyond + 1)[:, None])))
+    return np.concatenate(sets), rows * sets[0].shape[1]
+
+
 @functools.lru_cache(maxsize=4)
 def build_family(radii: tuple[int, ...], normal_limit: int, overlap: int, dense: bool) -> Family:
     normals = normals_up_to(normal_limit)
@@ -146,6 +174,8 @@ def build_family(radii: tuple[int, ...], normal_limit: int, overlap: int, dense:
     middle_lines = np.arange(len(normals) // 2) * line_count + line_count // 2
     windows, parts = list_windows(squares, overlap)
     largest_first = np.argsort(-counts[windows[:, 0]], kind="stable")
+    windows, parts = windows[largest_first], parts[largest_first]
+    in_order = np.pad(windows[:, 0], (0, -len(windows) % MAX_LANES))
     return Family(
         np.array(radii, np.int32),
         normals,
@@ -155,6 +185,8 @@ def build_family(radii: tuple[int, ...], normal_limit: int, overlap: int, dense:
         np.concatenate(split_at_intercept, dtype=np.int32),
         counts,
         reaches,
-        windows[largest_first],
-        parts[largest_first],
+        windows,
+        parts,
+        np.concatenate([np.arange(len(counts)), in_order], dtype=np.int32),
+        *tabulate_holders(windows, reaches, len(radii)),
     )
