@@ -1,5 +1,6 @@
 """FITS, DICOM, MRC, OpenEXR, DNG, Y4M, HEIC and animations, judged by other readers."""
 
+import gzip
 import io
 import json
 import os
@@ -306,14 +307,20 @@ def test_sizes_are_checked_from_the_header():
 
 
 def test_cut_and_mutated_files_get_one_line_each_under_a_cap():
-    random = np.random.default_rng(0)
+    from tests.formats.test_bad_input import SPECIMENS
+    from tests.formats.test_raw import nef_file
+
+    random, sources = np.random.default_rng(0), science.specimens()
+    sources |= {f"a.{name}": SPECIMENS[name] for name in ("jxl", "avif", "jp2", "j2k")}
+    sources |= {"c.gif": SPECIMENS["GIF"], "c.hdr": SPECIMENS["Radiance"], "c.nef": nef_file()}
+    sources |= {f"{name}.gz": gzip.compress(sources[name], mtime=0) for name in ("a.fits", "a.mrc")}
     os.mkdir("in")
-    for name, source in science.specimens().items():
+    for name, source in sources.items():
         for number in range(6):
             Path(f"in/cut{number}{name}").write_bytes(
                 source[: len(source) * (2 * number + 1) // 13 - 1]
             )
-        for number in range(20):
+        for number in range(4 if name == "c.nef" else 20):  # Each raw file starts a process.
             file = np.frombuffer(source, np.uint8).copy()
             places = random.integers(min(len(file), 400 if number % 2 else len(file)), size=3)
             file[places] = random.choice([0, 1, 57, 127, 255], 3)
@@ -323,7 +330,7 @@ def test_cut_and_mutated_files_get_one_line_each_under_a_cap():
         resource.setrlimit(resource.RLIMIT_DATA, (3 << 30,) * 2)
 
     options = ["-q", "--sigma", 3, "--threads", 1, "--max-pixels", 10**6, "--report", "report"]
-    done = run("nlm", *options, "in", "out", preexec_fn=cap)
+    done = run("nlm", *options, *Path("in").iterdir(), "out", preexec_fn=cap)
     records = list(map(json.loads, Path("report").read_text().splitlines()))
     failed = [record for record in records if record["status"] == "failed"]
     assert (done.returncode, done.stdout, len(records)) == (1, b"", len(os.listdir("in")))
