@@ -123,13 +123,15 @@ def mosaic_blocks(sites: Planes) -> Blocks | None:
     samples = samples[np.isfinite(samples).all(1) & (np.ptp(samples[:, : side**2], axis=1) > 0)]
     if len(samples) < 4 * BLOCK**2:
         return None
-    scores = np.empty_like(samples)
+    scores, means = np.empty_like(samples), np.empty(len(samples))
     for half in range(2):
         _, components = np.linalg.eigh(np.cov(samples[1 - half :: 2].T))
         scores[half::2] = (samples[half::2] - samples.mean(0)) @ components
+        # The quietest components favour the darkest colour, so it is its brightness that they show.
+        means[half::2] = samples[half::2] @ np.square(components[:, MOSAIC_BANDS[0]]).mean(1)
     high, low = (np.square(scores[:, part]).mean(1) for part in MOSAIC_BANDS)
     at_limits = ((samples == limit).mean(1) for limit in limits(sites))
-    return Blocks(*(x.astype(np.float32) for x in (samples.mean(1), low, high, high, *at_limits)))
+    return Blocks(*(x.astype(np.float32) for x in (means, low, high, high, *at_limits)))
 
 
 def block_samples(patches: Planes) -> Planes:

@@ -76,6 +76,12 @@ class Stabilised:
             mix(planes, OPPONENT.T)
         return planes
 
+    def to_sites(self) -> NDArray[np.float64] | None:
+        """For a mosaic with white noise, the matrix from the scene's planes to its four sites."""
+        if self._late_basis is None or not (self.view.picture.mosaic and self.scene().white):
+            return None
+        return np.asarray(self._late_basis.T * self.fine.sigma.ravel() / self.fine.sigma.flat[0])
+
     def as_gaussian(self, removed: Planes, filtered: Planes) -> Planes:
         """What was removed from the scene, in a form in which its noise is even and Gaussian."""
         if self.counts:

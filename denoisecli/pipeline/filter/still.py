@@ -1,10 +1,13 @@
 """Filtering one picture by itself, and what the three ways of filtering have in common."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from denoisecli.image.scene import Box, Planes, Scene
+from denoisecli.methods.catalogue import load_method
 from denoisecli.pipeline.analysis import Choice, Treatment
+from denoisecli.pipeline.filter.mosaic import filter_mosaic
 from denoisecli.pipeline.filter.scales import Removed, remove_coarse_noise
 from denoisecli.pipeline.filter.stabilise import Stabilised
 from denoisecli.pipeline.filter.tiles import Finish, filter_tiles, finish_boxes
@@ -48,12 +51,20 @@ def filter_still(stabilised: Stabilised, choice: Choice, task: Task) -> Filterin
     scene = stabilised.scene()
 
     def hand_over(finish: Finish, margin: int) -> Maps:
+        if (to_sites := stabilised.to_sites()) is not None and _uses_spectrum(choice, task):
+            filter_for = functools.partial(choice.filter_for, task=task)
+            return filter_mosaic(scene, to_sites, filter_for, finish, margin, task)
         ready = choice.filter_for(scene, task)
         return filter_tiles(
             scene, ready, finish, margin, task.workers, task.wants_maps, task.advance
         )
 
     return Filtering(hand_over, coarse_noise(scene, stabilised, choice, task))
+
+
+def _uses_spectrum(choice: Choice, task: Task) -> bool:
+    settings = choice.settings(task.request)
+    return load_method(choice.method).needs(settings).spectrum and not settings.get("published")
 
 
 def coarse_noise(

@@ -1,4 +1,4 @@
-"""A raw colour mosaic in a grey file is denoised as four planes of half the size."""
+"""A raw colour mosaic in a grey file is taken as four planes of half the size."""
 
 from typing import NamedTuple
 
