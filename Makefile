@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
-EXTRAS := .venv/science .venv/heic .venv/test .venv/lint .venv/bench .venv/peers .venv/training
+EXTRAS := .venv/science .venv/heic .venv/raw .venv/test .venv/lint .venv/bench .venv/peers .venv/training
 SANITIZED := build/sanitize
 # A process for each core, so a pool of BLAS threads in each would only get in the way.
 PYTEST := OPENBLAS_NUM_THREADS=1 "$(CURDIR)/$(BIN)/python" -m pytest -q -n auto --dist worksteal
@@ -46,7 +46,7 @@ packages: .venv/test
 # pillow-heif asks for a newer Pillow, but we use none of its parts that need one.
 oldest: .venv/test
 	$(BIN)/python -m venv build/oldest
-	sed 's/>=/==/' .venv/dependencies.txt .venv/science.txt > build/oldest.txt
+	sed 's/>=/==/' .venv/dependencies.txt .venv/science.txt .venv/raw.txt > build/oldest.txt
 	build/oldest/bin/python -m pip install --quiet --requirement build/oldest.txt \
 		--requirement .venv/test.txt
 	sed 's/>=/==/' .venv/heic.txt | xargs build/oldest/bin/python -m pip install --quiet --no-deps
@@ -93,8 +93,9 @@ clean:
 # pip would make bytecode on one core, and half of it for the packages' own tests. Like pip, we pass
 # over a file that does not compile.
 $(EXTRAS): .venv/built
-.venv/test .venv/bench: | .venv/science .venv/heic
+.venv/test .venv/bench: | .venv/science .venv/heic .venv/raw
 .venv/heic: | .venv/science
+.venv/raw: | .venv/heic
 $(EXTRAS) .venv/dependencies: pyproject.toml
 	@$(BIN)/python -c 'import sys, tomllib; \
 		project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \

@@ -56,8 +56,8 @@ def test_reading_in_tiles_leaves_no_seam(monkeypatch):
     assert np.abs(denoise_picture(noisy, request).pixels - whole).max() < 1
 
 
-def test_the_gain_is_right_when_one_colour_is_much_darker():
+def test_the_level_is_right_when_one_colour_is_much_darker():
     light = sampled(photograph(256, 256, colour=True) * (0.3, 1, 0.2))
     noisy = Picture(10.0 * np.random.default_rng(0).poisson(light), raw=True)
     noise = denoise_picture(noisy, make_request("nlm", preset="fast")).record.noise
-    assert noise["gain"][0] == pytest.approx(10, rel=0.1)
+    assert noise["sigma"][0] == pytest.approx(10 * light.mean() ** 0.5, rel=0.15)

@@ -59,7 +59,7 @@ def filter_mosaic(
     def read_result(box: Box) -> Planes:
         mosaic = result[_doubled(box)]
         planes = np.array([mosaic[row::2, column::2] for row, column in np.ndindex(2, 2)])
-        mix(planes, np.linalg.inv(to_sites))
+        mix(planes, np.linalg.inv(to_sites).astype(np.float64))
         return planes
 
     def advance(pixels: int) -> None:
