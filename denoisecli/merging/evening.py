@@ -24,8 +24,8 @@ TILE = 256
 class Evening:
     def __init__(self, picture: Picture, variance: Planes) -> None:
         """`variance` has a value for each square of 2x2 pixels."""
-        self.typical = float(np.median(variance[::2, ::2]))
-        excess = smooth(variance, CONTRAST_WIDTH) / np.float32(EVEN_ENOUGH * self.typical)
+        typical = float(np.median(variance[::2, ::2]))
+        excess = smooth(variance, CONTRAST_WIDTH) / np.float32(EVEN_ENOUGH * typical)
         self._contrast = 1 / np.sqrt(np.maximum(excess, 1))
         self._view = open_frame(picture._replace(limits=None)).view
         side = 2**GROUND_HALVINGS

@@ -22,9 +22,6 @@ from denoisecli.pipeline.task import Task
 from denoisecli.sources.array import denoise_arrays
 from denoisecli.sources.maps import FRAMES
 
-HIDDEN_NOISE = 0.25
-"""Interpolation weakens the finest noise, from which the level is measured. The level is raised by
-this power of what was lost there: half way to that of the coarser noise."""
 FEW_STEPS = 32
 """A picture that spans fewer whole numbers is dithered, since rounding would change its light."""
 
@@ -66,12 +63,9 @@ def _denoise(merged: Merged, base: Prepared, task: Task) -> Outcome:
     """The merge's pixels are overwritten. A mosaic's sites stay apart in the outcome."""
     request = task.request._replace(hot_pixels=False, stripes=None)
     evening = Evening(base.picture._replace(pixels=merged.pixels), merged.variance)
-    frames = float(np.median(merged.frames[::4, ::4]))
     if request.sigma:
+        frames = float(np.median(merged.frames[::4, ::4]))
         request = request._replace(sigma=request.sigma / math.sqrt(frames))
-    elif request.strength >= 1:
-        hidden = max(1 / (evening.typical * frames), 1) ** HIDDEN_NOISE
-        request = request._replace(strength=request.strength * hidden)
     if filters := request.strength and request.sigma != 0:
         evening.lower(merged.pixels)
     picture = base.input.picture._replace(
