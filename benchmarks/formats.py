@@ -69,7 +69,7 @@ def _coded(samples: Image, name: str) -> bytes:
 
 
 def _real_noise() -> str:
-    crops = [pair for pair in pairs("camera") if pair.held_out][::2]
+    crops = [pair for pair in pairs("camera") if pair.second_half][::2]
     names = [x for x in _ENCODINGS if x == "PNG" or x.startswith(("JPEG XL", "AVIF", "JPEG 2000"))]
     rows = []
     for name in [*names, "GIF", "Radiance HDR"]:
@@ -83,7 +83,7 @@ def _real_noise() -> str:
             [name, *(f"{x:.1f}" for x in (before.mean(), after.mean(), min(after - before)))]
         )
     return (
-        f"PSNR in dB of {len(crops)} held-out crops of `camera/`, with their real noise, saved in "
+        f"PSNR in dB of {len(crops)} crops of `camera/`, with their real noise, saved in "
         "each format and given to `denoise auto`.\n\n"
         + table(["Format", "Before", "After", "Least gain"], rows)
     )

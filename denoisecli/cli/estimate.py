@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from denoisecli.cli.messages import printable, say
+from denoisecli.cli.messages import printable, say, say_warning
 from denoisecli.cli.parameters import common_option, flag, max_pixels_option, threads_option
 from denoisecli.formats import Encoding
 from denoisecli.noise.report import remarks
@@ -69,6 +69,8 @@ def command(
                 say(found, job.source)
                 failed = True
                 continue
+            if not found:
+                say_warning("it holds no picture", job.source)
             for page, noise in enumerate(found, 1):
                 estimate = Estimate(job.source, page, len(found), noise)
                 if as_json:

@@ -72,6 +72,7 @@ def test_files_with_no_picture_are_copied_with_a_warning(call, options):
     done = call("bm3d", *options, "--save-maps", "maps", "in", "out")
     assert (done.returncode, tree("out")) == (0, files), done.stderr
     assert done.stderr.count(b"holds no picture") == done.stderr.count(b"\n") == len(files)
+    assert call("estimate", "in").stderr.count(b"holds no picture") == len(files)
 
 
 @pytest.mark.parametrize(("name", "images"), [("a.mrc", 1), ("a.mrcs", 3)])

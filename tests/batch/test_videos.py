@@ -111,6 +111,13 @@ def test_all_but_the_noise_is_kept(call, name, options):
     assert psnr(pictures(f"new_{name}"), pictures(name)) > 38
 
 
+def test_keep_times(call):
+    make("in.mp4")
+    os.utime("in.mp4", (1e9, 1e9))
+    assert call(*UNTOUCHED, "--keep-times", "in.mp4", "out.mp4").returncode == 0
+    assert os.stat("out.mp4").st_mtime == 1e9
+
+
 def test_rotation_and_mirroring_are_kept(call):
     make("in.mp4")
     upright, mirrored = (

@@ -92,6 +92,9 @@ def measure(
         return Measured(view, stated)
     if picture.mosaic and (laws := RAW_MODELS & {*models}) and (shared := mosaic_blocks(patches)):
         law = measure_exact(patches.reshape(-1, *patches.shape[2:]), shared, laws)
+        if law.line:  # The blocks stand for the darkest colour, not the mean.
+            variance = law.line.gain * float(np.nanmean(patches)) + law.line.floor
+            law = law._replace(sigma=max(variance, law.sigma**2) ** 0.5)
         return _keep_noisy(view, Noise((law,) * len(patches)))
     blocks = [noisy_blocks(plane) for plane in patches]
     sought = kind == "speckle" or ("speckle" in models and not picture.scan)
