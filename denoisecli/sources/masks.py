@@ -1,7 +1,5 @@
 """Reading the file that --mask names, and fitting its pages to those of a source."""
 
-import hashlib
-
 import numpy as np
 
 from denoisecli.errors import ImageError
@@ -20,6 +18,8 @@ def read_mask(data: Data, max_pixels: int) -> Mask:
     if len({(plane.shape, page.white) for plane, page in zip(planes, pages, strict=True)}) > 1:
         raise ImageError("its pages differ in size or type")
     mask = make_mask(np.stack(planes), pages[0].white if has_scale(pages[0]) else None)
+    import hashlib  # It loads OpenSSL, which would slow every start.
+
     return mask._replace(digest=hashlib.sha256(mask.values.tobytes()).hexdigest()[:16])
 
 

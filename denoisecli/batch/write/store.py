@@ -1,7 +1,6 @@
 """Zarr folders that appear whole or not at all, and that replace only an earlier result."""
 
 import errno
-import hashlib
 import os
 import shutil
 import stat
@@ -85,6 +84,8 @@ def atomic_store(
 
 
 def _origin(source: str) -> bytes:
+    import hashlib  # It loads OpenSSL, which would slow every start.
+
     return hashlib.sha256(os.fsencode(os.path.realpath(source))).hexdigest().encode()
 
 
