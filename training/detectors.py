@@ -80,16 +80,16 @@ def detector_shot(random: Generator, side: int) -> tuple[Shot, bool]:
         independent = False
         if random.random() < 0.2:
             noise = np.repeat(noise[..., :1], 3, -1)  # As when colour alone was cleaned already.
-    if kind < 0.4:
+    if kind < 0.33:
         noise, independent = _leaked(random, noise), False
-    elif kind < 0.54 and grey:
+    elif kind < 0.45 and grey:
         noise, independent = _reconstructed(random, noise), False
-    elif kind < 0.72:
+    elif kind < 0.74:
         wide = blur(noise, *between(random, 0.5, 2) * np.exp(random.normal(0, 0.2, 2)))
         fine = between(random, 0.1, 3) * (random.random() < 0.5)
         noise, independent = wide / wide.std() + fine * noise, False
     noise *= between(random, 3, 60) / 255 / noise.std()
-    if stained or random.random() < 0.35:
+    if stained or random.random() < 0.45:
         noise *= _by_brightness(random, scene)
     shot = Shot(scene + noise, scene, independent)
     shot = instruments.uneven(random, shot) if random.random() < 0.22 else shot

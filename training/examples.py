@@ -52,8 +52,6 @@ class Example(NamedTuple):
     survey: Survey
     variance: Image
     """(row, column, channel): of the noise."""
-    tails: Image
-    """(row, column, channel): the kurtosis of its DCT coefficients, over that of a Gaussian."""
     spectra: Image
     """(scale, channel, 64): its variance at each frequency, over that of a pixel."""
     shares: Image
@@ -204,7 +202,7 @@ def make_example(seed: int, kind: str = "ordinary") -> Example | None:
     if surveyed.varied.sum() < 2:
         return None
     noise, channels = _planes(shot.noisy - shot.clean), len(stored)
-    variance, tails = np.zeros((2, CELLS, CELLS, 3), "f4")
+    variance = np.zeros((CELLS, CELLS, 3), "f4")
     spectra = np.zeros((SCALES, 3, BLOCK**2), "f4")
     for scale in range(SCALES):
         noise = halve(noise, range(1, 3)) if scale else noise
@@ -213,11 +211,7 @@ def make_example(seed: int, kind: str = "ordinary") -> Example | None:
         if not scale:
             varied = np.maximum(surveyed.varied, 1 / 16)[..., None]
             energies = np.nan_to_num(_energies(noise + holes)) if holes.any() else energies
-            second = _by_cell(energies) / varied
-            fourth = _by_cell(energies * (energies / (spectra[0, :channels, None, None] + TINY)))
-            pixel = spectra[0, :channels, 1:].mean(-1)
-            variance[..., :channels] = second
-            tails[..., :channels] = fourth / varied * pixel / (3 * second**2 + TINY**2)
+            variance[..., :channels] = _by_cell(energies) / varied
     rings = np.exp(surveyed.bands[surveyed.varied > 0][..., : len(RING_EDGES) - 1].mean(0))
     shares = np.minimum(spectra / (rings @ (BANDS[: rings.shape[-1]] > 0) + TINY), 1)
     spectra /= spectra[0, :, 1:].mean(-1, keepdims=True) + 1e-20
@@ -226,4 +220,4 @@ def make_example(seed: int, kind: str = "ordinary") -> Example | None:
     traits = np.array([not variance.any(), shot.independent, shot.bent, compressed], np.float32)
     surveyed = surveyed._replace(features=surveyed.features.astype(np.float16))
     present = (np.arange(3) < channels).astype("f4")
-    return Example(surveyed, variance, tails, spectra, shares, traits, present)
+    return Example(surveyed, variance, spectra, shares, traits, present)

@@ -22,7 +22,7 @@ LEARNING_RATE, WARM_UP = 5e-3, 100
 WEIGHT_DECAY = 0.05
 CHECKPOINT_STEPS = 3000
 """About a minute's work."""
-LOSSES = ("levels", "guesses", "mistakes", "tails", "spectra", "traits")
+LOSSES = ("levels", "guesses", "mistakes", "spectra", "traits")
 SPECTRUM_FLOOR = 1e-3
 """A frequency with less than this share of a pixel's variance holds no noise that matters."""
 RANGE = (0.1, 0.9)
@@ -32,8 +32,6 @@ CHEAPER_SIDE = (0.4, 0.7)
 detail in the first case, and too low a one leaves ripples in the second."""
 MISTAKE = 4
 """A variance so many times too high does more harm than leaving the noise would."""
-MOST_TAILS = 4
-"""A higher kurtosis comes from a seam or a few stray samples, and says nothing of the rest."""
 CAMERAS = 4
 """How many examples one with a tone curve stands for, in judging that trait. Half of the colour
 noise here has no such curve, but nearly all real colour noise has."""
@@ -51,7 +49,7 @@ def initial_weights(features: int, random: np.random.Generator) -> Weights:
     }
     outputs = {
         "guess": (WIDTH, 4),
-        "cell": (WIDTH // 2, 3 * 3 + 1 + 3 + SCALES),
+        "cell": (WIDTH // 2, 3 * 3 + 1 + SCALES),
         "spectra": (WIDTH, SCALES * 3 * BLOCK**2),
         "traits": (WIDTH, len(TRAITS)),
     }
@@ -94,7 +92,6 @@ def losses(weights: Weights, batch: Example) -> Any:
     quantiles = jnp.stack(jnp.broadcast_arrays(RANGE[0], middle, RANGE[1]), -1)
     levels = _pinball(truth[..., None] - cells.quantiles, quantiles).mean(-1)
     mistaken = cells.quantiles[..., 0, 1] - truth[..., 0] > np.log(MISTAKE)
-    tails = jnp.log(batch.tails.clip(1 / MOST_TAILS, MOST_TAILS))
     spectra = jnp.log(batch.spectra + SPECTRUM_FLOOR) - whole.spectra
     # The low frequencies are few, and matter most.
     importance = (np.arange(BLOCK**2) > 0) * np.sqrt(BANDS.max(0))
@@ -105,7 +102,6 @@ def losses(weights: Weights, batch: Example) -> Any:
         4 * _mean(levels, counted),
         0.3 * _mean(_pinball(truth - cells.guess, 0.5), counted),
         0.3 * _mean(surprise(cells.mistaken, mistaken), counted[..., 0]),
-        0.5 * _mean(_pinball(tails - cells.tails, 0.5), counted),
         2 * _mean(_pinball(spectra, _cheaper_side(batch.shares)), frequencies),
         0.8 * _mean(surprise(whole.traits, batch.traits), by_trait),
     ])  # fmt: skip

@@ -41,7 +41,6 @@ EVEN, FAINTEST_FIELD = 0.15, 0.05
 """In log variance: a cell this near the curve is on it, and a field of this RMS is none."""
 DOUBTS = (0.4, 0.8)
 """The chances of texture over which a place goes from being denoised to being left alone."""
-TAILS = 0
 WIDEST_RATIO = 30
 """The level is never taken to be lower than the typical one over this."""
 
@@ -100,7 +99,6 @@ def _plane_noise(
         relative = level - np.log(variance)
     # Breiman's garrote takes away what chance could give, and spares a large departure.
     relative *= 1 - EVEN**2 / np.maximum(relative**2, EVEN**2)
-    relative += TAILS * np.maximum(reading.tails[..., channel], 0)
     field = None
     if np.average(relative**2, weights=reading.varied) > FAINTEST_FIELD**2:
         means = np.ascontiguousarray(reading.means[..., channel])

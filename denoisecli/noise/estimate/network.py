@@ -41,8 +41,6 @@ class Cells(NamedTuple):
     """(channel, 3): the least, likeliest and most variance of the noise, if there is any."""
     mistaken: Array
     """The log odds that most of that variance is texture, though the picture does have noise."""
-    tails: Array
-    """(channel): the log kurtosis of the noise's DCT coefficients, over that of a Gaussian."""
     guess: Array
     """(channel): that variance from the cell alone."""
     summary: Array
@@ -82,8 +80,8 @@ class Network(NamedTuple):
         middle, below, above = last[..., 0:3], last[..., 3:6], last[..., 6:9]
         spans = (-arrays.logaddexp(below, 0), 0 * middle, arrays.logaddexp(above, 0))
         quantiles = (energy + middle)[..., None] + arrays.stack(spans, axis=-1)
-        trust = self._bounded(last[..., 13:]) * survey.varied[..., None]
-        return Cells(quantiles, last[..., 9], last[..., 10:13], guess, summary, trust)
+        trust = self._bounded(last[..., 10:]) * survey.varied[..., None]
+        return Cells(quantiles, last[..., 9], guess, summary, trust)
 
     def read_whole(self, cells: Cells, survey: Survey) -> Whole:
         """From cells that are laid out along one axis instead of two."""

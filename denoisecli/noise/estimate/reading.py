@@ -46,14 +46,12 @@ Values = NDArray[np.float64]
 
 
 class Reading(NamedTuple):
-    """The first eight start with (slice, row, column) of cells. Variances are logarithms."""
+    """The first seven start with (slice, row, column) of cells. Variances are logarithms."""
 
     levels: Values
     """(channel, 3): the least, likeliest and most variance of the noise, if there is any."""
     mistaken: Values
     """The chance that most of that is texture, though the picture does have noise."""
-    tails: Values
-    """(channel): the log kurtosis of the noise, over that of a Gaussian."""
     energy: Planes
     varied: Planes
     clipped: Planes
@@ -105,7 +103,7 @@ def read_noise(
     if np.count_nonzero(surveyed.varied) < FEWEST_CELLS:
         return None
     readings = workers.map(lambda network: _read(network, surveyed, workers), fitted_networks())
-    quantiles, mistaken, tails, spectra, traits = (
+    quantiles, mistaken, spectra, traits = (
         np.array(each, np.float64).mean(0) for each in zip(*readings, strict=True)
     )
     present = np.s_[..., : len(view.channels)]
@@ -115,7 +113,6 @@ def read_noise(
     return Reading(
         levels[*present, :],
         _chance(mistaken),
-        tails[present],
         surveyed.energy[present],
         surveyed.varied,
         surveyed.clipped,
@@ -210,7 +207,7 @@ def _read(network: Network, surveyed: Survey, workers: Workers) -> tuple[Planes,
     """What it says of the cells, and then of the whole."""
     cells = _read_cells(network, surveyed, workers)
     in_rows = NetworkCells(*map(_in_a_row, cells)), Survey(*map(_in_a_row, surveyed))
-    return cells.quantiles, cells.mistaken, cells.tails, *network.read_whole(*in_rows)
+    return cells.quantiles, cells.mistaken, *network.read_whole(*in_rows)
 
 
 def _read_cells(network: Network, surveyed: Survey, workers: Workers) -> NetworkCells:
