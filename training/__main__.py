@@ -1,8 +1,11 @@
 """Makes the examples, fits the networks, and writes their weights into the package."""
 
+import functools
 import multiprocessing
+import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import click
 import cv2
@@ -50,6 +53,17 @@ def _read(paths: Iterable[Path]) -> list[Example]:
     return [example for path in paths for example in store.load(path, list[Example])]
 
 
+def _fit_member(bundles: list[tuple[Path, str, int]], steps: int, seed: int) -> dict[str, Any]:
+    # The batches are too small to gain from threads. JAX reads this as it loads.
+    os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
+    from training.fitting import fit
+
+    checks = {kind: _read([path]) for path, kind, number in bundles if not number}
+    examples = _read(path for path, _, number in bundles if number)
+    name = f"network_{store.digest(*FITTING)}_{len(examples)}_{steps}_{seed}.pickle"
+    return fit(examples, checks, steps, seed, bundles[0][0].with_name(name))
+
+
 @click.command()
 @click.option("--folder", type=Path, default="build/training", help="For examples and checkpoints.")
 @click.option("--share", default=1.0, help="Of the examples and of the steps, for a trial.")
@@ -64,18 +78,10 @@ def main(folder: Path, share: float, weights: Path) -> None:
         for kind, count in COUNTS.items()
         for number in range(1 + round(share * count / BUNDLE))
     ]
+    steps = round(share * STEPS)
     with multiprocessing.Pool(allowed_threads(), cv2.setNumThreads, (1,)) as pool:
         pool.starmap(_make_bundle, bundles, chunksize=1)
-    # JAX starts threads, so it must not be loaded before the pool forks.
-    from training.fitting import fit
-
-    checks = {kind: _read([path]) for path, kind, number in bundles if not number}
-    examples, steps = _read(path for path, _, number in bundles if number), round(share * STEPS)
-    run = f"{store.digest(*FITTING)}_{len(examples)}_{steps}"
-    fitted = [
-        fit(examples, checks, steps, seed, folder / f"network_{run}_{seed}.pickle")
-        for seed in range(MEMBERS)
-    ]
+        fitted = pool.map(functools.partial(_fit_member, bundles, steps), range(MEMBERS))
     np.savez_compressed(
         weights, **{name: np.array([each[name] for each in fitted]) for name in fitted[0]}
     )
