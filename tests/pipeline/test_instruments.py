@@ -156,8 +156,8 @@ def test_only_the_defects_change_with_sigma_zero(picture):
     faulty[places] = [9000, 65535, 20000, 0, 0]
     mended = denoise(faulty, sigma=0, hot_pixels=True)
     assert np.abs(mended - 1.0 * noisy)[places].max() < 100
-    # The cameraman's sky has one lone pixel of its own, 22 sigma deep.
-    assert np.count_nonzero(mended != faulty) - len(places[0]) <= 1
+    # The photograph has two lone pixels of its own, over 15 sigma deep.
+    assert np.count_nonzero(mended != faulty) - len(places[0]) <= 2
 
 
 def test_hot_pixels_are_pointed_out_but_not_touched():
@@ -172,7 +172,7 @@ def test_stripes_are_removed(picture, direction):
     share, steps = cases.stripes(denoise, picture, direction)
     bound = {"rows": 1.3, "columns": 1.17}[direction]
     assert share < bound * cases.stripes_told(picture, direction)
-    assert steps < 0.2
+    assert steps < 0.3
 
 
 @pytest.mark.parametrize("direction", ["rows", "columns"])

@@ -46,7 +46,7 @@ MOST_SCATTER = 0.14
 """Of the log contrast of the darkest blocks. Noise gives 0.09 to 0.12, and detail more."""
 SEEN = (0.88, 1.3)
 """Of the variance that the object should have: three standard errors under it, and with detail."""
-GROWTH = (1.3, 0.6)
+GROWTH = (1.3, 0.75)
 """The object's variance is at least the first times the background's, as Gaussian noise is not, and
 under the second times what photon noise would give. The law has a factor of about 2."""
 RICIAN_TRIALS = np.geomspace(0.9, 1.9, 76)

@@ -38,6 +38,8 @@ LEAST_NOISE = 1 / 4
 """The share of the components that is taken for noise in any case."""
 SURELY_NOISE = 0.6
 """If this share of them is alike, as the noise edge has it, no scene can be the cause."""
+UNSEEN = 2
+"""A remainder with this many times the sigma that one page shows is not noise."""
 LEAST_FINE, PLAIN = 0.5, 0.75
 """The remainder's finest detail over the rest of it is 1 for white noise. Where measurements do not
 repeat it is under the first number everywhere. Under the second times the best, there is signal."""
@@ -141,8 +143,9 @@ def measure_series(
         return None
     # Fine texture that moves leaves a remainder like noise, but looks unlike it in a page.
     if np.sqrt(np.diag(rest.mixing)).mean() < SURELY_NOISE:
-        alone = measure_one(pictures[len(pictures) // 2]).noise
-        if not alone.planes or alone.doubt > 1 / 2:
+        alone = measure_one(pictures[len(pictures) // 2])
+        seen = alone.noise.planes[0].sigma * alone.view.unit[0] if alone.noise.planes else 0
+        if alone.noise.doubt > 1 / 2 or _white_law(rest).line.floor > (UNSEEN * seen) ** 2:
             return None
     fineness = rest.around(rest.energy, whole) / rest.around(rest.coarse, whole)
     if (best := min(np.quantile(fineness, 1 - BEST_SHARE), 1)) < LEAST_FINE:
@@ -210,9 +213,12 @@ def _remainder(squares: Values) -> _Remainder | None:
     return _Remainder(squares - remainder, energy, coarse, leaving**2)
 
 
+def _white_law(rest: _Remainder) -> _Law:
+    return _Law(Line(0.0, float(np.mean(rest.energy / rest.expected(np.ones_like(rest.fitted))))))
+
+
 def _best_law(rest: _Remainder, models: Collection[str], magnitudes: bool) -> _Law:
-    ones = rest.expected(np.ones_like(rest.fitted))
-    white = _Law(Line(0.0, float(np.mean(rest.energy / ones))))
+    white = _white_law(rest)
     laws = {"white": white, "poisson": _fit_line(rest, white)}
     if magnitudes or "white" not in models:
         trials = (_Law(Line(0.0, white.line.floor * x**2), True) for x in RICIAN_TRIALS[::2])

@@ -15,28 +15,35 @@ from denoisecli.image.resample import double_to, halve
 from denoisecli.image.scene import Planes
 from denoisecli.noise.estimate.survey import BLOCK, COSINES
 
-WIDTH = 1.2
+WIDTH = 0.8
 """In pixels. The finest band is what a blur of this width removes."""
-
 WINDOW = 3
 """In halved pixels: the width over which the band's power is averaged."""
-FINE, COARSE = 0.025, 0.012
+FINE, COARSE = 0.04, 0.02
 """Where the band has this share of the noise's power in it, half is taken: at the picture's own
 size, and in the smaller copies, where more of it is real."""
+TEXTURE_SHARE, PLAIN_DETAIL = 0.25, 60
+"""Of faint texture a method takes more than a blur would, since no one coefficient of it stands
+out. So the smaller copies get back this share of what was removed below the band, until the band
+has so many times the power above."""
 MARGIN = 2 * (blur_radius(WINDOW) + 2)
 
 
 def remove_ripples(
-    noisy: Planes, removed: Planes, spectra: NDArray[np.float64], share: float
+    noisy: Planes, removed: Planes, spectra: NDArray[np.float64], coarse: bool = False
 ) -> None:
     """Add them to `removed`. `spectra` has the noise's variance at each plane's DCT frequencies."""
     axes = range(noisy.ndim - 1)
-    limits = share * (spectra * (response(0, len(axes)) - response(WIDTH, len(axes))) ** 2).sum(1)
-    for source, taken, limit in zip(noisy, removed, limits.tolist(), strict=True):
+    powers = (spectra * (response(0, len(axes)) - response(WIDTH, len(axes))) ** 2).sum(1)
+    for source, taken, noise in zip(noisy, removed, powers.tolist(), strict=True):
         band = source - taken
         band -= blur(band, WIDTH, axes)
         power = blur(halve(np.square(band), axes), WINDOW, axes)
-        band *= double_to(1 / (1 + np.square(power / limit)), band.shape, axes)
+        power *= 1 / (noise * (COARSE if coarse else FINE))
+        if coarse:
+            share = TEXTURE_SHARE * power / (1 + power) / (1 + power / PLAIN_DETAIL)
+            taken -= blur(taken, WIDTH, axes) * double_to(share, band.shape, axes)
+        band *= double_to(1 / (1 + power), band.shape, axes)
         taken += band
 
 

@@ -75,7 +75,7 @@ def remove_coarse_noise(
     def finish(box: Box, wide: Box, filtered: Planes) -> None:
         removed = recompose(planes[:, *wide] - filtered, wide, coarser)
         if not scene.video:
-            ripples.remove_ripples(planes[:, *wide], removed, variances, ripples.COARSE)
+            ripples.remove_ripples(planes[:, *wide], removed, variances, coarse=True)
         result[:, *box] = as_removed(removed[:, *within(box, wide)] / gain)
 
     filter_tiles(reduced, filter_for(reduced, scale), finish, MARGIN + ripples.MARGIN, workers)

@@ -24,7 +24,7 @@ WIDTH = 0.8
 """Of the smoothing: about that of a point of light. The scales look after what is over twice it."""
 HALVED_WIDTH = math.sqrt((2 * WIDTH) ** 2 - 1 / 4) / 2
 """Twice that, in a halved copy. Halving has already smoothed, by the variance of its box."""
-LIMITS = (4.0, 4.7)
+LIMITS = (4.0, 5.0)
 """In standard deviations: nothing is given back below the first, and all beyond the second. Noise
 passes the first at one place in 16,000, so a plain threshold there would leave specks."""
 CAUTIONS = (1.7, 1.1, 1.0)

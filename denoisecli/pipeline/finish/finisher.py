@@ -64,7 +64,7 @@ class Finisher:
             noisy = self._scene.read(wide)
             removed = scales.recompose(noisy - filtered, wide, self._coarse)
             if self._spectra is not None:
-                ripples.remove_ripples(noisy, removed, self._spectra, ripples.FINE)
+                ripples.remove_ripples(noisy, removed, self._spectra)
             tested = self._stabilised.as_gaussian(removed, filtered)
             shares = self._control.give_back(removed, tested, None if self._scene.counts else noisy)
             if self.maps:
