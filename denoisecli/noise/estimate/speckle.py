@@ -43,6 +43,8 @@ MOST_SLOPE, MOST_UNLIKE = 0.2, 1.5
 most by which the groups' contrasts differ over any range."""
 LEAST_CONTRAST = 0.05
 """At fine frequencies: that of amplitudes of 100 looks."""
+MOST_LOOKS = 40
+"""Weaker speckle is rare, and photon noise on an offset can have both its growth and its tail."""
 SMOOTH_RATIO = 1.8
 """Of a block's low energy to that of a typical smooth one. Noise seldom has more."""
 SMOOTH_SHARE, BY_CHANCE = 0.1, 0.63
@@ -101,7 +103,7 @@ def _measure_plane(patches: Planes, blocks: Blocks | None, named: bool) -> _Foun
     misfits = [abs(math.log(max(skewness / speckle.log_skewness(x.looks), TINY))) for x in kinds]
     kind = kinds[int(np.argmin(misfits))]
     tolerance = np.interp(kind.spread, *SKEW_TOLERANCES) if white else SKEW_TOLERANCES[1][1]
-    if not named and min(misfits) > math.log(tolerance):
+    if not named and (min(misfits) > math.log(tolerance) or kind.looks > MOST_LOOKS):
         return None
     sigma = kind.contrast * math.sqrt(np.nanmean(np.square(patches)) / (1 + kind.contrast**2))
     return _Found(PlaneNoise("speckle", sigma, kind, speckle=kind), white)
