@@ -31,7 +31,7 @@ COUNTS = {
     "night": 1500,
 }
 """Of each kind of example. Lookalikes and sand teach a network to spare texture."""
-MEMBERS, STEPS = 2, 27000
+MEMBERS, STEPS = 2, 18000
 """Networks that differ only in their seeds, and the steps of each."""
 BUNDLE = 250
 """Examples in a file. The first file of each kind is kept out of the fitting, to check it."""
