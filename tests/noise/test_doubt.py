@@ -1,5 +1,8 @@
 """What happens where noise cannot be told from texture."""
 
+import json
+
+import imageio.v3 as iio
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -56,3 +59,17 @@ def test_a_picture_left_from_doubt_earns_a_warning_and_naming_the_noise_overrule
 def test_a_picture_with_no_noise_stays_silent(picture):
     assert not cautions(estimate(picture))
     assert not cautions(estimate(eight_bit(picture)))
+
+
+def test_a_batch_is_warned_once_and_the_report_names_the_files(monkeypatch, call, tmp_path):
+    change_readings(monkeypatch, lambda x: x._replace(chances=x.chances | {"noiseless": 0.9}))
+    (sources := tmp_path / "in").mkdir()
+    for name, picture in {"a": NOISY, "b": NOISY[::-1], "plain": drawing()}.items():
+        iio.imwrite(sources / f"{name}.png", eight_bit(picture))
+    done = call("auto", "--threads", 1, "--report", "-", sources, tmp_path / "out")
+    (line,) = done.stderr.decode().splitlines()
+    assert "a.png and 1 more: warning: " in line
+    assert line.endswith("try --noise correlated")
+    reports = sorted(map(json.loads, done.stdout.splitlines()), key=lambda x: x["source"])
+    assert [report["noise"]["unsure"] for report in reports] == [True, True, False]
+    assert not call("auto", "--threads", 1, "-q", sources, tmp_path / "out").stderr

@@ -16,6 +16,9 @@ from denoisecli.methods.bm3d.volume import prepare_volume
 from denoisecli.methods.declaration import Settings
 from denoisecli.runtime.workers import Workers
 
+FAINT_GRAIN = 0.02
+"""In `Grain.coarseness`. Noise that is nearer to white does better under the passes for white."""
+
 
 def _pad_to_grid(planes: Planes, origin: Sequence[int], step: int) -> Planes:
     """Mirror just enough for a last patch at the far sides: mirrored noise looks like texture."""
@@ -34,11 +37,16 @@ def _tile_size(channels: int, rounds: int) -> tuple[int, int]:
     return (256, 256) if work <= 18 else (192, 192) if work <= 27 else (128, 128)
 
 
+def _has_grain(scene: Scene) -> bool:
+    if scene.spectrum is None:
+        return False
+    coarseness = [grain.coarseness for grain in grains_of(scene)]
+    return (min if scene.apart else max)(coarseness) > FAINT_GRAIN
+
+
 def prepare(scene: Scene, settings: Settings, workers: Workers) -> Filter:
     flat = len(scene.shape) == 2
-    grainy = (
-        flat and scene.spectrum is not None and not (settings["published"] or settings["rounds"])
-    )
+    grainy = flat and not (settings["published"] or settings["rounds"]) and _has_grain(scene)
     usual = settings["grainy" if grainy else "thorough"]
     chosen = {name: value for name, value in usual.items() if settings[name] is None}
     settings = {**settings, **chosen}

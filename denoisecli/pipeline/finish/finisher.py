@@ -48,7 +48,7 @@ class Finisher:
         names = [GIVEN_BACK] if wants_maps and not plain else []
         self.maps = {name: np.zeros(picture.shape, np.float32) for name in names}
         reaches = (
-            control.MARGIN,
+            control.MARGIN + blur_radius(2 * ripples.WIDTH),
             ripples.MARGIN * (self._spectra is not None),
             tone.MARGIN * bool(stabilised.noise.tone),
             blur_radius(SUM_WIDTH) * self._sparse,

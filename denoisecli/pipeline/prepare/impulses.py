@@ -123,7 +123,9 @@ def _changes(plane: Planes, stuck: Planes, sigma: float) -> Planes:
     hit = np.abs(mended - plane) > ORDINARY
     mended = np.where(hit, mended, plane)
     # Medians flatten every line and ridge, so take one step towards the surface that bends least.
-    mended -= _laplacian(_laplacian(mended)) / STIFFNESS
+    # Where it is flat already, that would only carry in an edge from further off.
+    bends = _laplacian(mended)
+    mended -= np.where(bends == 0, 0, _laplacian(bends)) / STIFFNESS
     return np.where(hit, (mended - plane) * np.float32(sigma), np.float32("nan"))
 
 
