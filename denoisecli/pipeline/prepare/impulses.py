@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Box, Planes
 from denoisecli.image.tiles import bounded_boxes, widened, within
-from denoisecli.methods.ici.impulses import REACH, repair, sigma_among_impulses
 from denoisecli.noise.estimate.sample import open_sample
 from denoisecli.noise.models.tails import heights
 from denoisecli.runtime.simd import active_instruction_set
@@ -69,6 +68,9 @@ def find_impulses(picture: Picture) -> Impulses | None:
     both_ways = _is_everywhere(found < 0) and _is_everywhere(found > 0)
     if not (is_stuck or (both_ways and len(np.unique(shares[found != 0])) > MANY_VALUES)):
         return None
+    # Few pictures get this far, and loading the method would slow every start.
+    from denoisecli.methods.ici.impulses import sigma_among_impulses
+
     sigma = sigma_among_impulses(np.hstack(list(shares))) * float(ends[1] - ends[0])
     return Impulses(tuple(map(float, ends)) if is_stuck else (), sigma)
 
@@ -94,6 +96,8 @@ def _lone_heights(patches: Planes, at_ends: NDArray[np.bool_]) -> Planes:
 
 def mend_impulses(picture: Picture, impulses: Impulses, workers: Workers) -> tuple[Picture, int]:
     """A copy, and how many samples were replaced. A volume is mended slice by slice."""
+    from denoisecli.methods.ici.impulses import REACH
+
     view, pixels = open_sample(picture, fewest_levels=3)[0], picture.pixels.copy()
 
     def mend(box: Box) -> int:
@@ -114,6 +118,8 @@ def mend_impulses(picture: Picture, impulses: Impulses, workers: Workers) -> tup
 
 def _changes(plane: Planes, stuck: Planes, sigma: float) -> Planes:
     """What mends each impulse, and NaN elsewhere."""
+    from denoisecli.methods.ici.impulses import repair
+
     plane = plane / np.float32(sigma)
     # The plane's own values, since converting them has rounded them.
     own = np.unique(plane[np.isclose(plane[..., None], stuck / sigma, 1e-5, 1e-3).any(-1)])
