@@ -41,15 +41,17 @@ METHOD = Method(
             "rounds": 0,
             "frames": 16,
             "matches_colour": True,
-            "lean": False,
-            "coarse": {"lean": False},
+            # The tallest stacks for colour with grain: in the first pass, and in the second for
+            # luminance and for colour differences. Stacks of 16 throughout gain under 0.02 dB.
+            "heights": (8, 32, 8),
+            "coarse": {"heights": (8, 8, 8)},
         },
         "fast": {
             "thorough": {"step": 5, "radius": 6},
             "grainy": {"step": 6, "radius": 8},
             "frames": 8,
             "matches_colour": False,
-            "lean": True,
+            "heights": (8, 8, 0),
             "coarse": {},
         },
         "best": {"rounds": 6},

@@ -13,7 +13,6 @@ from denoisecli.methods.declaration import Settings
 # The first pass gains next to nothing from a taller stack or a wider search.
 FIRST_STACK = 16
 FIRST_RADIUS = 12
-SHORT_STACK = 8
 
 # The published cut-offs, 2500 and 400 squared grey levels, at a sigma of 25.
 FIRST_CUTOFF = 4.0
@@ -80,16 +79,17 @@ def grainy_passes(grains: list[Grain], settings: Settings) -> tuple[Pass, Pass]:
     leading = leading_channels(grains)
     penalty = grain_penalty(grains[:leading], 2)
     search = Search(settings["step"], settings["radius"], settings["stack"], penalty, sparse=True)
-    # Grey takes a third of the time as it is.
-    factor, lean = settings["threshold"] ** 2, settings["lean"] and len(grains) > 1
+    # Grey takes a third of the time as it is, so its stacks are never cut short.
+    pilot, luminance, colour = settings["heights"] if len(grains) > 1 else (search.size,) * 3
+    factor = settings["threshold"] ** 2
     first, second = [], []
     for channel, grain in enumerate(grains):
         # Colour differences hold little detail, and gain nothing from exact variances.
         exact = channel < leading
-        weight = 0.5 if exact else COLOUR_WEIGHT
-        plan = plan_stacks(grain, factor, wavelet=True, shared_noise=exact and not lean)
-        first.append(plan if exact and not lean else plan._replace(tallest=SHORT_STACK))
-        plan = plan_stacks(grain, weight + 0.6 * grain.coarseness, 0.1, shared_noise=exact)
-        if exact or not lean:
-            second.append(plan._replace(tallest=SHORT_STACK) if lean else plan)
+        weight, height = (0.5, luminance) if exact else (COLOUR_WEIGHT, colour)
+        plan = plan_stacks(grain, factor, wavelet=True, shared_noise=exact)
+        first.append(plan._replace(tallest=pilot))
+        if height:
+            plan = plan_stacks(grain, weight + 0.6 * grain.coarseness, 0.1, shared_noise=exact)
+            second.append(plan._replace(tallest=height))
     return Pass(search, leading, first), Pass(None, leading, second)
