@@ -25,10 +25,22 @@ static void scatter_stack(const block_stack *stack, coefficients blocks, float w
         stack->weights[stack->places[index]] += weight;
 }
 
+/* The rows that the next row of groups will be the first to reach. The processor does not foresee
+   this by itself. */
+INLINE void prefetch_below(const block_stack *stack) {
+    enum { AHEAD = 20 };
+    for (int y = AHEAD; y < AHEAD + SIDE; y++) {
+        const ptrdiff_t at = stack->places[0] + y * stack->layout.row_pitch;
+        __builtin_prefetch(stack->noisy + at, 0, 2);
+        if (stack->pilot) __builtin_prefetch(stack->pilot + at, 0, 2);
+        __builtin_prefetch(stack->estimates + at, 0, 2);
+        __builtin_prefetch(stack->weights + at - SIDE * stack->layout.row_pitch, 0, 2);
+    }
+}
+
 static float filter_stack(const block_stack *stack) {
     coefficients noisy, pilot, variances;
-    for (int index = 0; index < stack->size; index++)
-        __builtin_prefetch(stack->weights + stack->places[index], 1);
+    prefetch_below(stack);
     gather_stack(stack, stack->noisy, noisy);
     if (stack->pilot) gather_stack(stack, stack->pilot, pilot);
     stack_variances(stack, variances);
