@@ -1,4 +1,7 @@
-"""Plain passes over planes that are too slow in NumPy."""
+"""Plain passes over planes that are too slow in NumPy.
+
+Those that take `down` and `across` work along the middle axis, the last, or both in one pass.
+"""
 
 from libc.stdint cimport uint8_t, uint16_t
 from libc.string cimport memcpy
@@ -8,9 +11,10 @@ import numpy as np
 cdef extern from "planes_loops.h" nogil:
     ctypedef struct planes_loops:
         void weigh(const float **, const float *, int, float *, Py_ssize_t) noexcept nogil
-        void halve(const float *, float *, Py_ssize_t) noexcept nogil
-        void quarters(const float *, const float *, float *, float *, Py_ssize_t) noexcept nogil
-        void quarters_along(const float *, float *, Py_ssize_t) noexcept nogil
+        void halve(const float *, const float *, int, float *, Py_ssize_t) noexcept nogil
+        void stretch(const float *, const float *, int, float *, Py_ssize_t) noexcept nogil
+        void to_halves(const float *, uint16_t *, Py_ssize_t) noexcept nogil
+        void from_halves(const uint16_t *, float *, Py_ssize_t) noexcept nogil
         void widen(const void *, int, Py_ssize_t, float, float *, Py_ssize_t) noexcept nogil
         void look_up(float *, Py_ssize_t, const double *, int, double, double) noexcept nogil
         void scale_about(float *, const float **, float, int, Py_ssize_t) noexcept nogil
@@ -39,44 +43,38 @@ def widen(const whole[:, :] stored, float factor, float[:, ::1] plane, int instr
             )
 
 
-def halve_rows(const float[:, :, ::1] values, int instruction_set):
-    """The means of pairs along the middle axis. An odd sample at the end stands for its pair."""
+def halve_planes(const float[:, :, ::1] values, bint down, bint across, int instruction_set):
+    """The means of pairs. An odd sample at the end stands for its pair."""
     cdef const planes_loops *loops = planes_loops_for(instruction_set)
-    cdef Py_ssize_t outer, at, length = values.shape[1], inner = values.shape[2]
-    cdef const float *rows[2]
-    cdef float[2] halves = [0.5, 0.5]
-    result = np.empty((values.shape[0], (length + 1) // 2, inner), np.float32)
+    cdef Py_ssize_t plane, y, height = values.shape[1], width = values.shape[2]
+    result = np.empty(
+        (values.shape[0], (height + down) >> down, (width + across) >> across), np.float32
+    )
     cdef float[:, :, ::1] target = result
     with nogil:
-        for outer in range(values.shape[0] if length and inner else 0):
-            if inner == 1:
-                loops.halve(&values[outer, 0, 0], &target[outer, 0, 0], length)
-                continue
-            for at in range(target.shape[1]):
-                rows[0] = &values[outer, 2 * at, 0]
-                rows[1] = &values[outer, min(2 * at + 1, length - 1), 0]
-                loops.weigh(rows, halves, 2, &target[outer, at, 0], inner)
+        for plane in range(values.shape[0] if width else 0):
+            for y in range(target.shape[1]):
+                loops.halve(
+                    &values[plane, y << down, 0],
+                    &values[plane, min((y << down) + down, height - 1), 0],
+                    across, &target[plane, y, 0], width,
+                )
     return result
 
 
-def double_rows(const float[:, :, ::1] values, int instruction_set):
-    """Linear interpolation to twice the length of the middle axis, whose ends are repeated."""
+def double_planes(const float[:, :, ::1] values, bint down, bint across, int instruction_set):
+    """Linear interpolation to twice the length. The outermost samples are repeated."""
     cdef const planes_loops *loops = planes_loops_for(instruction_set)
-    cdef Py_ssize_t outer, at, length = values.shape[1], inner = values.shape[2]
-    cdef size_t row_bytes = inner * sizeof(float)
-    result = np.empty((values.shape[0], 2 * length, inner), np.float32)
+    cdef Py_ssize_t plane, y, other, height = values.shape[1], width = values.shape[2]
+    result = np.empty((values.shape[0], height << down, width << across), np.float32)
     cdef float[:, :, ::1] target = result
     with nogil:
-        for outer in range(values.shape[0] if length and inner else 0):
-            memcpy(&target[outer, 0, 0], &values[outer, 0, 0], row_bytes)
-            memcpy(&target[outer, 2 * length - 1, 0], &values[outer, length - 1, 0], row_bytes)
-            if inner == 1:
-                loops.quarters_along(&values[outer, 0, 0], &target[outer, 1, 0], length)
-                continue
-            for at in range(1, length):
-                loops.quarters(
-                    &values[outer, at - 1, 0], &values[outer, at, 0],
-                    &target[outer, 2 * at - 1, 0], &target[outer, 2 * at, 0], inner,
+        for plane in range(values.shape[0] if width else 0):
+            for y in range(target.shape[1]):
+                other = min(max(y // 2 + y % 2 * 2 - 1, 0), height - 1) if down else y
+                loops.stretch(
+                    &values[plane, y >> down, 0], &values[plane, other, 0], across,
+                    &target[plane, y, 0], width,
                 )
     return result
 
@@ -93,35 +91,56 @@ def look_up(
 
 
 def convolve(
-    const float[:, :, ::1] values, const float[::1] weights, bint zeros, int instruction_set
+    const float[:, :, ::1] values, bint down, bint across, int instruction_set,
+    const float[::1] weights, bint zeros,
 ):
-    """Along the middle axis, whose first and last samples go on beyond its ends, or else zeros."""
+    """The outermost samples go on beyond the ends, or else zeros."""
     cdef int tap, taps = weights.shape[0], radius = taps // 2
     if taps % 2 == 0 or taps > MOST_TAPS or 0 in (values.shape[1], values.shape[2]):
         raise ValueError("the arrays have the wrong shapes")
     cdef const planes_loops *loops = planes_loops_for(instruction_set)
-    cdef Py_ssize_t outer, at, length = values.shape[1], inner = values.shape[2]
+    cdef Py_ssize_t plane, y, height = values.shape[1], width = values.shape[2]
     cdef const float *rows[MOST_TAPS]
-    result = np.empty((values.shape[0], length, inner), np.float32)
+    cdef const float *shifts[MOST_TAPS]
+    result = np.empty((values.shape[0], height, width), np.float32)
     cdef float[:, :, ::1] target = result
-    cdef float[::1] line = np.zeros(max(length + taps, inner), np.float32)
+    cdef float[::1] blank = np.zeros(width, np.float32), line = np.zeros(width + taps, np.float32)
+    cdef float *middle
+    for tap in range(taps):
+        shifts[tap] = &line[tap]
     with nogil:
-        for outer in range(values.shape[0]):
-            if inner > 1:
-                for at in range(length):
+        for plane in range(values.shape[0]):
+            for y in range(height):
+                middle = &line[radius] if across else &target[plane, y, 0]
+                if down:
                     for tap in range(taps):
-                        rows[tap] = &values[outer, min(max(at + tap - radius, 0), length - 1), 0]
-                        if zeros and not 0 <= at + tap - radius < length:
-                            rows[tap] = &line[0]
-                    loops.weigh(rows, &weights[0], taps, &target[outer, at, 0], inner)
-                continue
-            for tap in range(taps):
-                line[tap], rows[tap] = 0 if zeros else values[outer, 0, 0], &line[tap]
-            memcpy(&line[radius], &values[outer, 0, 0], length * sizeof(float))
-            for tap in range(radius):
-                line[radius + length + tap] = 0 if zeros else values[outer, length - 1, 0]
-            loops.weigh(rows, &weights[0], taps, &target[outer, 0, 0], length)
+                        rows[tap] = &values[plane, min(max(y + tap - radius, 0), height - 1), 0]
+                        if zeros and not 0 <= y + tap - radius < height:
+                            rows[tap] = &blank[0]
+                    loops.weigh(rows, &weights[0], taps, middle, width)
+                else:
+                    memcpy(middle, &values[plane, y, 0], width * sizeof(float))
+                if across:
+                    for tap in range(0 if zeros else radius):
+                        line[tap], middle[width + tap] = middle[0], middle[width - 1]
+                    loops.weigh(shifts, &weights[0], taps, &target[plane, y, 0], width)
     return result
+
+
+def to_halves(const float[::1] values, int instruction_set):
+    """As float16, within its range. NumPy's own conversions take ten times as long."""
+    cdef uint16_t[::1] halves = np.empty(values.shape[0], np.uint16)
+    with nogil:
+        planes_loops_for(instruction_set).to_halves(&values[0], &halves[0], values.shape[0])
+    return np.asarray(halves).view(np.float16)
+
+
+def from_halves(const uint16_t[::1] halves, int instruction_set):
+    """From the bits of finite float16."""
+    cdef float[::1] values = np.empty(halves.shape[0], np.float32)
+    with nogil:
+        planes_loops_for(instruction_set).from_halves(&halves[0], &values[0], values.shape[0])
+    return np.asarray(values)
 
 
 def scale_about(

@@ -13,60 +13,116 @@ static void weigh_few(const float **rows, const float *weights, int taps, float 
     memcpy(target, &sum, count * sizeof(float));
 }
 
+/* With several vectors together, since one sum alone would wait for its own last step. */
+INLINE void weigh_by(const float **rows, const float *weights, int taps, float *target,
+                     ptrdiff_t count, const int together) {
+    for (ptrdiff_t next = 0; next < count; next += together * LANES) {
+        /* The last run overlaps the one before it rather than overrun. */
+        const ptrdiff_t start = next + together * LANES > count ? count - together * LANES : next;
+        vfloat sums[4] = {{0}};
+        for (int tap = 0; tap < taps; tap++)
+            UNROLLED for (int part = 0; part < together; part++)
+                sums[part] += weights[tap] * load(rows[tap] + start + part * LANES);
+        UNROLLED for (int part = 0; part < together; part++)
+            store(target + start + part * LANES, sums[part]);
+    }
+}
+
 static void weigh(const float **rows, const float *weights, int taps, float *target,
                   ptrdiff_t count) {
-    if (count < LANES) {
+    if (count < LANES)
         weigh_few(rows, weights, taps, target, count);
-        return;
-    }
-    enum { TOGETHER = 4 }; /* One sum alone would wait for its own last step. */
-    ptrdiff_t next = 0;
-    for (; next + TOGETHER * LANES <= count; next += TOGETHER * LANES) {
-        vfloat sums[TOGETHER] = {{0}};
-        for (int tap = 0; tap < taps; tap++)
-            UNROLLED for (int part = 0; part < TOGETHER; part++)
-                sums[part] += weights[tap] * load(rows[tap] + next + part * LANES);
-        UNROLLED for (int part = 0; part < TOGETHER; part++)
-            store(target + next + part * LANES, sums[part]);
-    }
-    for (; next < count; next += LANES) {
-        /* The last vector overlaps the one before it rather than overrun. */
-        const ptrdiff_t start = next + LANES > count ? count - LANES : next;
-        vfloat sum = {0};
-        for (int tap = 0; tap < taps; tap++) sum += weights[tap] * load(rows[tap] + start);
-        store(target + start, sum);
-    }
+    else if (count < 4 * LANES)
+        weigh_by(rows, weights, taps, target, count, 1);
+    else
+        weigh_by(rows, weights, taps, target, count, 4);
 }
 
-static void halve(const float *restrict row, float *restrict target, ptrdiff_t length) {
-    for (ptrdiff_t at = 0; at < length / 2; at++)
-        target[at] = 0.5f * (row[2 * at] + row[2 * at + 1]);
-    if (length % 2) target[length / 2] = row[length - 1];
+INLINE float mean(float one, float other) { return 0.5f * one + 0.5f * other; }
+
+static void halve(const float *restrict upper, const float *restrict lower, int across,
+                  float *restrict target, ptrdiff_t count) {
+    for (ptrdiff_t at = 0; at < (across ? 0 : count); at++) target[at] = mean(upper[at], lower[at]);
+    if (!across) return;
+    for (ptrdiff_t at = 0; at < count / 2; at++)
+        target[at] =
+            mean(mean(upper[2 * at], lower[2 * at]), mean(upper[2 * at + 1], lower[2 * at + 1]));
+    if (count % 2) target[count / 2] = mean(upper[count - 1], lower[count - 1]);
 }
 
-static void quarters(const float *restrict from, const float *restrict to, float *restrict near,
-                     float *restrict far, ptrdiff_t count) {
+INLINE float quarter(float near, float far) { return near + 0.25f * (far - near); }
+
+static void stretch(const float *restrict near, const float *restrict far, int across,
+                    float *restrict target, ptrdiff_t count) {
+    for (ptrdiff_t at = 0; at < (across ? 0 : count); at++) target[at] = quarter(near[at], far[at]);
+    if (!across) return;
+    target[0] = quarter(near[0], far[0]);
+    for (ptrdiff_t at = 0; at + 1 < count; at++) {
+        const float left = quarter(near[at], far[at]), right = quarter(near[at + 1], far[at + 1]);
+        target[2 * at + 1] = quarter(left, right);
+        target[2 * at + 2] = quarter(right, left);
+    }
+    target[2 * count - 1] = quarter(near[count - 1], far[count - 1]);
+}
+
+typedef union {
+    float value;
+    uint32_t bits;
+} float_bits;
+
+#define LARGEST_HALF 65504.0f
+#define LEAST_NORMAL_HALF 0x1p-14f
+/* Between the two types' exponents, and between the lengths of their fractions. */
+enum { HALF_BIAS = (127 - 15) << 23, HALF_SHIFT = 23 - 10 };
+
+static void to_halves(const float *restrict values, uint16_t *restrict halves, ptrdiff_t count) {
     for (ptrdiff_t at = 0; at < count; at++) {
-        const float step = 0.25f * (to[at] - from[at]);
-        near[at] = from[at] + step;
-        far[at] = to[at] - step;
+        const float_bits given = {values[at]};
+        const float_bits size = {fabsf(given.value) < LARGEST_HALF ? fabsf(given.value)
+                                                                   : LARGEST_HALF};
+        /* The last bit of 0.5 is worth the least half, so this sum rounds those that are tiny. */
+        const float_bits tiny = {size.value + 0.5f};
+        const uint32_t to_even = (1 << (HALF_SHIFT - 1)) - 1 + (size.bits >> HALF_SHIFT & 1);
+        const uint32_t normal = (size.bits - HALF_BIAS + to_even) >> HALF_SHIFT;
+        halves[at] = (size.value < LEAST_NORMAL_HALF ? tiny.bits & 0x7ff : normal) |
+                     (given.bits >> 16 & 0x8000);
     }
 }
 
-static void quarters_along(const float *restrict row, float *restrict target, ptrdiff_t length) {
-    for (ptrdiff_t at = 0; at + 1 < length; at++) {
-        const float step = 0.25f * (row[at + 1] - row[at]);
-        target[2 * at] = row[at] + step;
-        target[2 * at + 1] = row[at + 1] - step;
+static void from_halves(const uint16_t *restrict halves, float *restrict values, ptrdiff_t count) {
+    for (ptrdiff_t at = 0; at < count; at++) {
+        const uint32_t half = halves[at];
+        float_bits size = {.bits = ((half & 0x7fff) << HALF_SHIFT) + HALF_BIAS};
+        if (size.value < LEAST_NORMAL_HALF) size.value = 2 * size.value - LEAST_NORMAL_HALF;
+        size.bits |= (half & 0x8000) << 16;
+        values[at] = size.value;
     }
+}
+
+/* One channel of 8-bit colour, which compilers vectorise badly. Returns how many it did. */
+INLINE ptrdiff_t widen_thirds(const uint8_t *stored, float factor, float *target, ptrdiff_t count) {
+    ptrdiff_t at = 0;
+#if LANES > 4 /* Only x86 has such vectors, so the first byte is the lowest. */
+    const vint bytes = 3 * lane_indices();
+    for (; 3 * at + 4 * LANES <= 3 * count - 2; at += LANES) {
+        vfloat words;
+        memcpy(&words, stored + 3 * at, sizeof words);
+        const vint samples = (vint)shuffle(words, words, bytes >> 2) >> (bytes & 3) * 8 & 255;
+        store(target + at, factor * __builtin_convertvector(samples, vfloat));
+    }
+#else
+    (void)stored, (void)factor, (void)target, (void)count;
+#endif
+    return at;
 }
 
 INLINE void widen_by(const void *restrict stored, int bytes, const ptrdiff_t step, float factor,
                      float *restrict target, ptrdiff_t count) {
     const uint8_t *narrow = stored;
     const uint16_t *wide = stored;
+    ptrdiff_t done = bytes == 1 && step == 3 ? widen_thirds(narrow, factor, target, count) : 0;
     if (bytes == 1)
-        for (ptrdiff_t at = 0; at < count; at++) target[at] = factor * narrow[at * step];
+        for (ptrdiff_t at = done; at < count; at++) target[at] = factor * narrow[at * step];
     else
         for (ptrdiff_t at = 0; at < count; at++) target[at] = factor * wide[at * step];
 }
@@ -116,5 +172,5 @@ static void mix_three(float *planes, const float *restrict matrix, ptrdiff_t cou
 }
 
 DEFINE_LOOPS(planes_loops) = {
-    weigh, halve, quarters, quarters_along, widen, look_up, scale_about, mix_three,
+    weigh, halve, stretch, to_halves, from_halves, widen, look_up, scale_about, mix_three,
 };

@@ -2,6 +2,7 @@
 #define DENOISE_PLANES_LOOPS_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 #include "instruction_sets.h"
 
@@ -9,11 +10,14 @@ typedef struct {
     /* target[x] = the sum over the taps of weights[tap] * rows[tap][x]. No loop overruns. */
     void (*weigh)(const float **rows, const float *weights, int taps, float *target,
                   ptrdiff_t count);
-    void (*halve)(const float *row, float *target, ptrdiff_t length);
-    /* The values a quarter and three quarters of the way from one row to another. */
-    void (*quarters)(const float *from, const float *to, float *near, float *far, ptrdiff_t count);
-    /* The same between each sample of a row and the next, written in turn. */
-    void (*quarters_along)(const float *row, float *target, ptrdiff_t length);
+    /* The mean of two rows; if `across`, of each pair of columns too. */
+    void (*halve)(const float *upper, const float *lower, int across, float *target,
+                  ptrdiff_t count);
+    /* The row a quarter of the way from one to another; if `across`, at twice the length. */
+    void (*stretch)(const float *near, const float *far, int across, float *target,
+                    ptrdiff_t count);
+    void (*to_halves)(const float *values, uint16_t *halves, ptrdiff_t count);
+    void (*from_halves)(const uint16_t *halves, float *values, ptrdiff_t count);
     /* From unsigned samples of 1 or 2 bytes, which lie `step` samples apart. */
     void (*widen)(const void *stored, int bytes, ptrdiff_t step, float factor, float *target,
                   ptrdiff_t count);

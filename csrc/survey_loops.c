@@ -8,12 +8,13 @@ typedef vfloat block[SURVEY_AREA];
 /* Returns the mean, which is taken out so that a bright block keeps the precision of its noise. */
 static vfloat gather(const survey_layout *layout, const float *first, int count, block pixels) {
     vfloat sum = {0};
-    for (int at = 0; at < SURVEY_AREA; at++) {
-        const float *source = first + at / SURVEY_SIDE * layout->row_stride + at % SURVEY_SIDE;
-        float lanes[LANES] = {0};
-        for (int lane = 0; lane < count; lane++) lanes[lane] = source[lane * layout->step];
-        pixels[at] = load(lanes);
-    }
+    if (count < LANES) memset(pixels, 0, sizeof(block));
+    for (int y = 0; y < SURVEY_SIDE; y++)
+        for (int lane = 0; lane < count; lane++) {
+            const float *row = first + y * layout->row_stride + lane * layout->step;
+            UNROLLED for (int x = 0; x < SURVEY_SIDE; x++)
+                ((float *)pixels)[(y * SURVEY_SIDE + x) * LANES + lane] = row[x];
+        }
     const vfloat corner = pixels[0];
     for (int at = 0; at < SURVEY_AREA; at++) sum += pixels[at] -= corner;
     sum /= (float)SURVEY_AREA;

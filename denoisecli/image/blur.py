@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from denoisecli.image.resample import along
 from denoisecli.image.scene import Planes
 from denoisecli.kernels.planes import convolve
-from denoisecli.runtime.simd import active_instruction_set
 
 REACH = 2.5
 """In widths. About 1% of a Gaussian lies beyond."""
@@ -28,16 +28,8 @@ def blur(
     values: Planes, width: float, axes: range, reach: float = REACH, zeros_beyond: bool = False
 ) -> Planes:
     """`width` is the standard deviation. The outermost samples go on beyond it, or else zeros."""
-    taps, shape, instruction_set = (
-        gaussian_taps(width, reach),
-        values.shape,
-        active_instruction_set(),
-    )
-    values = np.ascontiguousarray(values, np.float32)
-    for axis in axes:
-        rows = values.reshape(math.prod(shape[:axis]), shape[axis], -1)
-        values = convolve(rows, taps, zeros_beyond, instruction_set)
-    return values.reshape(shape)
+    taps = gaussian_taps(width, reach)
+    return along(values, axes, functools.partial(convolve, weights=taps, zeros=zeros_beyond))
 
 
 def blur_mirrored(values: Planes, width: float, axes: range) -> Planes:

@@ -1,23 +1,23 @@
 """Halving and doubling arrays of any number of dimensions, and filling holes by doing both."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
 from denoisecli.image.scene import Planes
-from denoisecli.kernels.planes import double_rows, halve_rows
+from denoisecli.kernels.planes import double_planes, halve_planes
 from denoisecli.runtime.simd import active_instruction_set
 
 
 def halve(values: Planes, axes: range) -> Planes:
     """The means of pairs along each axis. An odd sample at the end stands for its pair."""
-    return _along(values, axes, halve_rows)
+    return along(values, axes, halve_planes)
 
 
 def double(values: Planes, axes: range) -> Planes:
     """Linear interpolation to twice the length along each axis, on the grid that `halve` left."""
-    return _along(values, reversed(axes), double_rows)
+    return along(values, axes, double_planes)
 
 
 def double_to(values: Planes, shape: tuple[int, ...], axes: range) -> Planes:
@@ -25,13 +25,22 @@ def double_to(values: Planes, shape: tuple[int, ...], axes: range) -> Planes:
     return double(values, axes)[tuple(map(slice, shape))]
 
 
-def _along(values: Planes, axes: Iterable[int], kernel: Callable[[Planes, int], Planes]) -> Planes:
-    values = np.ascontiguousarray(values, np.float32)
-    for axis in axes:
+def along(
+    values: Planes, axes: range, kernel: Callable[[Planes, bool, bool, int], Planes]
+) -> Planes:
+    """Run a kernel of csrc/planes.pyx along each axis. The last two take one pass between them."""
+    values, last = np.ascontiguousarray(values, np.float32), values.ndim - 1
+    joined = axes[-2:] if last in axes else ()
+    for axis in (axis for axis in axes if axis not in joined):
         before, after = values.shape[:axis], values.shape[axis + 1 :]
         rows = values.reshape(math.prod(before), values.shape[axis], math.prod(after))
-        rows = kernel(rows, active_instruction_set())
+        rows = kernel(rows, True, False, active_instruction_set())
         values = rows.reshape(*before, rows.shape[1], *after)
+    if count := len(joined):
+        before = values.shape[:-count]
+        planes = values.reshape(math.prod(before), *(1, *values.shape[-count:])[-2:])
+        planes = kernel(planes, count == 2, True, active_instruction_set())
+        values = planes.reshape(before + planes.shape[-count:])
     return values
 
 

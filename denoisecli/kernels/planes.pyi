@@ -6,8 +6,14 @@ from numpy.typing import NDArray
 def widen(
     stored: NDArray[Any], factor: float, plane: NDArray[np.float32], instruction_set: int
 ) -> None: ...
-def halve_rows(values: NDArray[np.float32], instruction_set: int) -> NDArray[np.float32]: ...
-def double_rows(values: NDArray[np.float32], instruction_set: int) -> NDArray[np.float32]: ...
+def halve_planes(
+    values: NDArray[np.float32], down: bool, across: bool, instruction_set: int
+) -> NDArray[np.float32]: ...
+def double_planes(
+    values: NDArray[np.float32], down: bool, across: bool, instruction_set: int
+) -> NDArray[np.float32]: ...
+def to_halves(values: NDArray[np.float32], instruction_set: int) -> NDArray[np.float16]: ...
+def from_halves(halves: NDArray[np.uint16], instruction_set: int) -> NDArray[np.float32]: ...
 def look_up(
     values: NDArray[np.float32],
     table: NDArray[np.float64],
@@ -16,7 +22,12 @@ def look_up(
     instruction_set: int,
 ) -> None: ...
 def convolve(
-    values: NDArray[np.float32], weights: NDArray[np.float32], zeros: bool, instruction_set: int
+    values: NDArray[np.float32],
+    down: bool,
+    across: bool,
+    instruction_set: int,
+    weights: NDArray[np.float32],
+    zeros: bool,
 ) -> NDArray[np.float32]: ...
 def scale_about(
     values: NDArray[np.float32],

@@ -7,7 +7,7 @@ from scipy import ndimage
 from denoisecli.image.blur import blur, blur_radius
 from denoisecli.image.colour import mix
 from denoisecli.image.resample import double, halve
-from denoisecli.kernels.planes import widen
+from denoisecli.kernels.planes import from_halves, to_halves, widen
 from denoisecli.noise.models.curve import Table
 from denoisecli.noise.models.field import Field
 from denoisecli.runtime.simd import active_instruction_set
@@ -51,6 +51,17 @@ def test_widen(instruction_set, dtype, step):
     stored = np.random.default_rng(0).integers(0, 65536, (3, 301)).astype(dtype)[:, ::step]
     widen(stored, 0.25, plane := np.empty(stored.shape, np.float32), active_instruction_set())
     np.testing.assert_array_equal(plane, stored / 4)
+
+
+def test_halves_are_numpys(instruction_set):
+    halves = np.arange(65536, dtype=np.uint16)
+    halves = halves[np.isfinite(halves.view(np.float16))]
+    exact = from_halves(halves, active_instruction_set())
+    np.testing.assert_array_equal(exact, halves.view(np.float16))
+    ties = (exact[1:] + exact[:-1]) / 2
+    values = np.concatenate([exact, ties, ties * 1.0001, [1e9, -np.inf]], dtype=np.float32)
+    expected = values.clip(-65504, 65504).astype(np.float16)
+    np.testing.assert_array_equal(to_halves(values, active_instruction_set()), expected)
 
 
 def test_a_table_goes_on_in_a_line_past_its_ends(instruction_set):

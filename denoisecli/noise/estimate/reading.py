@@ -196,9 +196,13 @@ def _whole_cells(view: PlaneView, cells: Box, axis: int | None, depth: int) -> P
 def _cell_means(planes: Planes) -> Planes:
     """Of every other row; NaN if all of that is missing."""
     samples = planes[:, :-OVERHANG:2, :-OVERHANG]
-    samples = samples.reshape(len(planes), -1, CELL // 2, samples.shape[2] // CELL, CELL)
+    samples = samples.reshape(len(planes), -1, CELL // 2, samples.shape[2])
     known = np.isfinite(samples)
-    sums, counts = (x.sum(2, np.float32).sum(-1) for x in (np.where(known, samples, 0), known))
+    rows = (
+        (samples if known.all() else np.where(known, samples, 0)).sum(2),
+        known.view(np.uint8).sum(2, np.uint8),
+    )
+    sums, counts = (x.reshape(*x.shape[:2], -1, CELL).sum(-1, np.float32) for x in rows)
     with np.errstate(invalid="ignore"):
         return np.moveaxis(np.asarray(sums / counts, np.float32), 0, -1)
 

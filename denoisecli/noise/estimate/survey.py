@@ -179,9 +179,11 @@ def _seams(plane: Planes) -> Planes:
 
 
 def _cell_sums(values: Planes, side: int) -> Planes:
-    rows = values.reshape(*values.shape[:-2], -1, side, values.shape[-1]).sum(-2, dtype=np.float32)
-    sums: Planes = np.sum([rows[..., first::side] for first in range(side)], axis=0)
-    return sums
+    # Marks are counted as bytes, which hold a cell's height and spare converting each.
+    values = values.view(np.uint8) if values.dtype == bool else values
+    rows = values.reshape(*values.shape[:-2], -1, side, values.shape[-1])
+    rows = rows.sum(-2, dtype=values.dtype).astype(np.float32, copy=False)
+    return np.asarray(np.einsum("...x->...", rows.reshape(*rows.shape[:-1], -1, side)))
 
 
 def _with_neighbours(values: Planes) -> Planes:

@@ -60,7 +60,7 @@ def _filter_window(
         for at, values in enumerate(planes, box[0].start):
             if at < len(overlap):
                 share = 1 - (2 * at + 1) / task.request.frames
-                values += share * (overlap[at][:, *box[1:]] - values)
+                values += share * (scales.as_planes(overlap[at][:, *box[1:]]) - values)
             removed[at][:, *box[1:]] = scales.as_removed(values)
 
     ready, margin = choice.filter_for(scene, task), scales.MARGIN * (coarse is not None)
@@ -70,4 +70,8 @@ def _filter_window(
 def _filtered(frame: Work, removed: scales.Removed, maps: Maps, task: Task) -> Work:
     assert frame.stabilised
     scene = frame.stabilised.scene()
-    return frame.filtered(lambda box: np.asarray(scene.read(box) - removed[:, *box]), maps, task)
+
+    def read(box: Box) -> Planes:
+        return np.asarray(scene.read(box) - scales.as_planes(removed[:, *box]))
+
+    return frame.filtered(read, maps, task)

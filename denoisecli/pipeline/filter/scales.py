@@ -15,9 +15,11 @@ from denoisecli.image.blur import blur, blur_radius
 from denoisecli.image.resample import double_to, halve
 from denoisecli.image.scene import Box, Planes, Scene, box_shape
 from denoisecli.image.tiles import Filter, grid, within
+from denoisecli.kernels.planes import from_halves, to_halves
 from denoisecli.pipeline.filter import ripples
 from denoisecli.pipeline.filter.stabilise import Scaling
 from denoisecli.pipeline.filter.tiles import filter_tiles
+from denoisecli.runtime.simd import active_instruction_set
 from denoisecli.runtime.workers import Workers
 
 COARSEST = 3
@@ -83,15 +85,19 @@ def remove_coarse_noise(
 
 
 def as_removed(planes: Planes) -> Removed:
-    most = float(np.finfo(np.float16).max)
-    return planes.clip(-most, most).astype(np.float16)
+    return to_halves(planes.ravel(), active_instruction_set()).reshape(planes.shape)
+
+
+def as_planes(removed: Removed) -> Planes:
+    bits = removed.ravel().view(np.uint16)
+    return from_halves(bits, active_instruction_set()).reshape(removed.shape)
 
 
 def recompose(removed: Planes, box: Box, coarser: Removed | None) -> Planes:
     """In place: what was removed from a box, with its lowest frequencies from the coarser scale."""
     if coarser is not None:
         axes = _spatial(box)
-        difference = coarser[:, *_halved_box(box)] - halve(removed, axes)
+        difference = as_planes(coarser[:, *_halved_box(box)]) - halve(removed, axes)
         removed += double_to(blur(difference, HANDOVER, axes), removed.shape, axes)
     return removed
 
