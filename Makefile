@@ -14,9 +14,9 @@ build: .venv/built
 	$(BIN)/python -m compileall -q denoisecli
 
 demo: build
-	$(BIN)/denoise auto -v sample_images demo_output
+	$(BIN)/denoise auto -v --review demo_output/review.html sample_images demo_output
 	$(BIN)/denoise compare sample_images/cat.png demo_output/methods.png
-	@echo "Compare sample_images/ with demo_output/. demo_output/methods.png shows every method."
+	@echo "Open demo_output/review.html to see the results. demo_output/methods.png shows every method."
 
 test: build .venv/test
 	$(PYTEST)

@@ -14,7 +14,7 @@ from denoisecli.runtime.simd import INSTRUCTION_SETS, active_instruction_set
 
 TOPICS = (
     "overview", "speed", "kernels", "commands", "sweep", "noise", "instruments", "stacks",
-    "merge", "video_files", "formats", "raw", "batch",
+    "profiles",    "merge", "video_files", "formats", "raw", "batch",
     "aws", "owf", "nlm", "ici", "pointwise", "ssh", "bm3d",
 )  # fmt: skip
 PAGE = DOCS / "benchmarks.md"

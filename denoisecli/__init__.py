@@ -1,12 +1,12 @@
-"""Remove noise from images. `denoise` and `merge` are the whole public interface."""
+"""Remove noise from images. The names in `__all__` are the whole public interface."""
 
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
-__all__ = ["denoise", "merge"]
+__version__ = "0.2.0"
+__all__ = ["Profile", "denoise", "estimate", "merge"]
 
 if TYPE_CHECKING:
-    from denoisecli.api import denoise, merge
+    from denoisecli.api import Profile, denoise, estimate, merge
 else:
 
     def __getattr__(name: str) -> Any:

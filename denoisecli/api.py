@@ -1,5 +1,6 @@
 """The Python functions."""
 
+import os
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -7,20 +8,69 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from denoisecli.batch.write.atomic import atomic_file
 from denoisecli.errors import UsageError
-from denoisecli.image.picture import Picture
-from denoisecli.methods.catalogue import load_method
 from denoisecli.methods.options import Option
 from denoisecli.noise.report import cautions
-from denoisecli.pipeline.finish.mask import Mask, make_mask
-from denoisecli.pipeline.prepare.steps import Input
-from denoisecli.pipeline.request import Request, make_request, require_dimensions
+from denoisecli.pipeline.profile.format import as_text, load, parse, refuse_replacing_other
+from denoisecli.pipeline.profile.summary import summary
+from denoisecli.pipeline.request import ESTIMATE_OPTIONS, make_request
 from denoisecli.pipeline.task import Task
 from denoisecli.runtime.workers import Workers
-from denoisecli.sources.array import denoise_arrays
+from denoisecli.sources.array import Arrays, denoise_arrays
+from denoisecli.sources.array_axes import as_inputs, write_outcomes
 
 _THREADS = Option("threads", int, "", minimum=1)
-_MOST_COLOURS = 4
+
+
+class Profile:
+    """The noise of an instrument, and the method that suits it. It can be compared and pickled.
+
+    `estimate` makes one, and `denoise(profile=...)` takes it. `str(profile)` is the JSON that
+    `save` writes, and `Profile(text)` reads that.
+    """
+
+    __module__ = "denoisecli"  # So that pickles name the public place.
+
+    def __init__(self, text: str | bytes) -> None:
+        self._stored = parse(text)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Profile":
+        """Raises ValueError if the file is no profile, is damaged, or is from a later release."""
+        try:
+            return cls(as_text(load(path)))
+        except UsageError as error:
+            raise UsageError(f"{path}: {error}") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Raises ValueError sooner than replace a file that is not a profile."""
+        refuse_replacing_other(path)
+        with atomic_file(os.fspath(path)) as file:
+            file.write(str(self).encode())
+
+    @property
+    def noise(self) -> dict[str, Any]:
+        """The model and its levels, as `denoise estimate --json` gives them.
+
+        Of a file that stores its channels apart, it describes the first.
+        """
+        return summary(self._stored["pictures"][0])
+
+    def __str__(self) -> str:
+        return as_text(self._stored)
+
+    def __repr__(self) -> str:
+        return "<Profile: {model} noise, sigma {sigma}>".format_map(self.noise)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Profile) and self._stored == other._stored
+
+    def __hash__(self) -> int:
+        return len(self._stored["pictures"])
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return Profile, (str(self),)
 
 
 def denoise(
@@ -31,6 +81,7 @@ def denoise(
     channel_axis: int | None = None,
     preset: str = "default",
     threads: int | None = None,
+    profile: Profile | str | os.PathLike[str] | None = None,
     mask: ArrayLike | None = None,
     keep_scale: bool = True,
     video: bool = False,
@@ -43,13 +94,15 @@ def denoise(
     Args:
         array: Booleans, integers or floats. Axes other than `channel_axis` are spatial: two for
             every method, three for "aws", "bm3d" and "auto", one for "aws" and "auto". NaN and
-            infinite samples are kept.
+            infinite samples are kept, and so are the masked samples of a masked array and its mask.
         method: "auto", "aws", "owf", "nlm", "ici", "pointwise", "ssh" or "bm3d".
         sigma: The standard deviation of white Gaussian noise, in the array's units. Without it
             the noise is measured.
         channel_axis: The axis of the channels, if any. Three are taken as RGB. Leave alpha out.
         preset: "fast", "default", "best", or "paper" for the method as published.
         threads: Defaults to the cores that this process may use. Never changes the result.
+        profile: From `estimate`, or the path of a saved one. The noise is then not measured, and
+            "auto" takes its method from it.
         mask: Where, and how strongly, to denoise: from 0 to 1, or to the top of uint8 or uint16.
             It has the spatial shape, or for a volume or a video that of one page.
         keep_scale: Makes no difference, since the result is always in the array's own units. Pass
@@ -58,40 +111,80 @@ def denoise(
         series: The channels, or else the pages of the first axis, are repeated measurements of the
             same points.
         volume: Insist that the array is a volume, as one with three spatial axes is taken to be.
-        **options: `noise`, `strength`, `chroma`, `hot_pixels`, `stripes` and the method's own,
-            named as on the command line: `max_radius` for --max-radius, `lambda_` for --lambda.
+        **options: `noise`, `gain`, `offset`, `read_noise`, `strength`, `chroma`, `hot_pixels`,
+            `stripes` and the method's own, named as on the command line: `max_radius` for
+            --max-radius, `lambda_` for --lambda.
 
     Raises:
-        ValueError: An argument is wrong.
+        ValueError: An argument is wrong, or the profile is for other channels or units.
 
     Warns:
-        UserWarning: Grain was left because it may be texture, or `noise` names an impossible law.
+        UserWarning: Grain was left because it may be texture, `noise` names an impossible law, or
+            the noise is far from what `profile` or `gain` says.
     """
     stacks = {"video": video, "series": series, "volume": volume}
-    request = make_request(method, sigma=sigma, preset=preset, **stacks, **options)
-    source = np.asarray(array)
-    if source.dtype.kind not in "biuf":
-        raise UsageError(f"cannot denoise samples of type {source.dtype}")
-    if channel_axis is None and source.ndim == 3 and request.stack is None:
-        _require_volume(method, source.shape)
-    result = np.empty(source.shape, source.dtype)
-    pages, outputs = (_as_pages(values, channel_axis, request) for values in (source, result))
-    shape = pages.shape[1:-1]
-    require_dimensions(request, len(shape))
-    if source.size == 0:
-        return result
-    masks = [None] * len(pages) if mask is None else _masks(make_mask(mask), pages, request)
-    inputs = [
-        Input(Picture(pixels, rgb=pixels.shape[-1] == 3), own)
-        for pixels, own in zip(pages, masks, strict=True)
-    ]
-    with Workers(None if threads is None else _THREADS.convert(threads)) as workers:
-        outcomes = denoise_arrays(inputs, Task(request, workers))
-    for output, outcome in zip(outputs, outcomes, strict=True):
-        output[...] = outcome.pixels
-    for caution in dict.fromkeys(x for each in outcomes for x in cautions(each.record.noise)):
-        warnings.warn(caution, stacklevel=2)
+    stored = None if profile is None else _as_profile(profile)._stored
+    request = make_request(method, stored, sigma=sigma, preset=preset, **stacks, **options)
+    array = np.asanyarray(array)
+    inputs = as_inputs(array, channel_axis, request, mask)
+    result = np.empty(array.shape, array.dtype)
+    with _workers(threads) as workers:
+        outcomes = denoise_arrays(inputs, Task(request, workers)) if inputs else []
+    write_outcomes(outcomes, result, array, channel_axis, request)
+    _warn(x for _, record, *_ in outcomes for x in (*record.warnings, *cautions(record.noise)))
+    if type(array) is not np.ndarray and isinstance(array, np.ma.MaskedArray):
+        return np.ma.MaskedArray(result, np.ma.getmask(array).copy(), fill_value=array.fill_value)
     return result
+
+
+def estimate(
+    array: ArrayLike | Sequence[NDArray[Any]],
+    *,
+    channel_axis: int | None = None,
+    threads: int | None = None,
+    **options: Any,
+) -> Profile:
+    """Measure the noise, and choose the method that suits it, for `denoise(profile=...)`.
+
+    Args:
+        array: As for `denoise`, or a list of NumPy images from one instrument. Of a long list, a
+            few that are spread over it are measured together.
+        channel_axis: The axis of an image's channels, if any. Three are taken as RGB.
+        threads: Defaults to the cores that this process may use. Never changes the result.
+        **options: `noise`, `hot_pixels`, `stripes`, `video`, `series` and `volume`, as for
+            `denoise`.
+
+    Raises:
+        ValueError: An argument is wrong, or there are no samples.
+
+    Warns:
+        UserWarning: No noise was found, or an image of the list does not fit the rest.
+    """
+    from denoisecli.pipeline.decide.pooling import spread_over
+    from denoisecli.pipeline.profile.measuring import MOST_SAMPLED, SetSample, misfits_of
+
+    if unknown := [name for name in options if name not in ESTIMATE_OPTIONS]:
+        raise UsageError(f"estimate has no option {unknown[0]!r}")
+    request = make_request("auto", **options)
+    images: list[Any] = [array]
+    if isinstance(array, list | tuple) and array and not request.stack:
+        images = list(array) if all(getattr(x, "ndim", 0) > 1 for x in array) else images
+
+    def source(image: Any) -> Arrays:
+        inputs = as_inputs(image, channel_axis, request)
+        return Arrays(dict(enumerate(inputs)))
+
+    with _workers(threads) as workers:
+        task, some = Task(request, workers), spread_over(images, MOST_SAMPLED)
+        sample = SetSample(len(some), task)
+        for image in some:
+            sample.add(source(image))
+        stored, said = sample.profile()
+        for at, image in enumerate(images if images[1:] else ()):
+            misfits = misfits_of(source(image), stored, task)
+            said += [f"image {at} does not fit the rest: {misfit}" for misfit in misfits]
+    _warn(said)
+    return Profile(as_text(stored))
 
 
 def merge(
@@ -122,32 +215,20 @@ def merge(
     from denoisecli.merging.arrays import merge_arrays
     from denoisecli.merging.options import merge_request
 
-    with Workers(None if threads is None else _THREADS.convert(threads)) as workers:
+    with _workers(threads) as workers:
         return merge_arrays(frames, base, channel_axis, Task(merge_request(**options), workers))
 
 
-def _require_volume(method: str, shape: tuple[int, ...]) -> None:
-    advice = "for a colour image, give channel_axis"
-    if 3 not in load_method(method).dimensions:
-        raise UsageError(f"{method} has no 3-D form; {advice}")
-    if method == "bm3d" and shape[-1] <= _MOST_COLOURS:
-        raise UsageError(f"{advice}; for a volume so thin, volume=True")
+def _workers(threads: int | None) -> Workers:
+    return Workers(None if threads is None else _THREADS.convert(threads))
 
 
-def _as_pages(array: NDArray[Any], channel_axis: int | None, request: Request) -> NDArray[Any]:
-    """A view: (page, *spatial, channel)."""
-    pixels = array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
-    if request.stack in ("video", "volume") and pixels.ndim != 4:
-        raise UsageError(f"a {request.stack} has three axes besides its channels")
-    if request.stack == "series" and channel_axis is not None:
-        return np.moveaxis(pixels, -1, 0)[..., None]
-    return pixels if request.stack in ("video", "series") else pixels[None]
+def _warn(messages: Iterable[str]) -> None:
+    for message in dict.fromkeys(messages):
+        warnings.warn(message, stacklevel=3)
 
 
-def _masks(mask: Mask, pages: NDArray[Any], request: Request) -> Sequence[Mask | None]:
-    shape = pages.shape[1:-1]
-    if request.stack in ("video", "series") and mask.values.shape == pages.shape[:-1]:
-        return [mask._replace(values=values) for values in mask.values]
-    if mask.values.shape not in (shape, shape[-2:]):
-        raise UsageError(f"the mask has the shape {mask.values.shape}, not {shape}")
-    return [mask] * len(pages)
+def _as_profile(given: "Profile | str | os.PathLike[str]") -> Profile:
+    if not isinstance(given, Profile | str | os.PathLike):
+        raise UsageError(f"profile must be a Profile or a path, not {type(given).__name__}")
+    return given if isinstance(given, Profile) else Profile.load(given)

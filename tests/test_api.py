@@ -6,7 +6,7 @@ from denoisecli import denoise
 
 
 def test_the_public_surface_is_small():
-    assert denoisecli.__all__ == ["denoise", "merge"]
+    assert denoisecli.__all__ == ["Profile", "denoise", "estimate", "merge"]
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ SIGNATURES = {
     "avifdec": (["--version"], b"libyuv"),
     "avifenc": (["--version"], b"libyuv"),
     "bash": (["--version"], b"GNU bash"),
+    "chromium": (["--version"], b"Chromium"),
     "cjxl": (["--version"], b"cjxl"),
     "convert": (["-version"], b"Version: ImageMagick"),
     "darktable-cli": (["--version"], b"darktable"),

@@ -26,12 +26,13 @@ from denoisecli.batch.plan.pairs import (
 )
 from denoisecli.batch.plan.resuming import moment_of, skip_changed, time_to_resume_from
 from denoisecli.batch.plan.slips import (
+    refuse_account_over_image,
     refuse_dest_in_place,
     refuse_maps_over_images,
-    refuse_report_over_image,
 )
 from denoisecli.batch.run.interrupts import on_interrupt
 from denoisecli.batch.run.local import run_locally
+from denoisecli.cli.command import Command
 from denoisecli.cli.journal import Journal, Verbosity
 from denoisecli.cli.messages import say_warning
 from denoisecli.errors import ImageError, UsageError
@@ -60,6 +61,7 @@ class Choices(NamedTuple):
     """The command line, but for what makes up the request."""
 
     paths: tuple[str, ...]
+    profile: str | None
     mask: str | None
     format: str | None
     quality: int | None
@@ -78,11 +80,15 @@ class Choices(NamedTuple):
     scheduler: str | None
     max_pixels: int
     report: str | None
+    review: str | None
     quiet: bool
     verbose: bool
 
+    def given(self, *names: str) -> dict[str, str]:
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
-def run_batch(request: Request, choices: Choices) -> int:
+
+def run_batch(request: Request, choices: Choices, command: Command) -> int:
     """Check, plan and run; return the exit status."""
     _check_choices(choices)
     layout = _layout(choices, videos=request.stack == "video")
@@ -98,7 +104,13 @@ def run_batch(request: Request, choices: Choices) -> int:
     if not choices.dry_run:
         make_dest_folder(layout)
     with ExitStack() as stack:
-        journal = Journal(request, Verbosity(choices.verbose - choices.quiet))
+        journal = Journal(request, command, Verbosity(choices.verbose - choices.quiet))
+        if choices.review is not None:
+            from denoisecli.cli.review import reviewing
+            from denoisecli.comparison.review.page import crop_side
+
+            journal.listeners.append(stack.enter_context(reviewing(choices.review, command)))
+            recipe = recipe._replace(excerpt_side=crop_side(len(plan.jobs)))
         if choices.report is not None:
             stack.enter_context(journal.reporting_to(choices.report))
         journal.passed_over(plan.passed_over)
@@ -176,9 +188,8 @@ def _check_streams(choices: Choices, layout: Layout) -> None:
 
 def _plan(request: Request, choices: Choices, layout: Layout) -> Plan:
     suffixes = map_suffixes(request.method) if layout.maps else ()
-    plan = without_clashes(
-        make_plan(layout), choices.in_place, suffixes, choices.report, choices.mask
-    )
+    accounts, aids = choices.given("report", "review"), choices.given("mask", "profile")
+    plan = without_clashes(make_plan(layout), choices.in_place, suffixes, accounts, aids)
     _check_videos(plan.jobs, choices, layout)
     if choices.update or choices.no_clobber:
         plan = skip_existing(plan, only_if_fresh=choices.update)
@@ -186,8 +197,8 @@ def _plan(request: Request, choices: Choices, layout: Layout) -> Plan:
         plan = skip_changed(plan, moment_of(choices.unchanged_since))
     if choices.keep_times:
         plan = keeping_times(plan)
-    if choices.report is not None:
-        refuse_report_over_image(choices.report)
+    for name, path in accounts.items():
+        refuse_account_over_image(name, path)
     if not choices.no_clobber:
         refuse_maps_over_images(plan.jobs, suffixes)
     return plan

@@ -9,7 +9,7 @@ from denoisecli.cli.messages import printable, say, say_warning
 from denoisecli.cli.parameters import common_option, flag, max_pixels_option, threads_option
 from denoisecli.formats import Encoding
 from denoisecli.noise.report import remarks
-from denoisecli.pipeline.request import STACKS, make_request
+from denoisecli.pipeline.request import ESTIMATE_OPTIONS, make_request
 from denoisecli.runtime.workers import Workers
 from denoisecli.sources.recipe import Recipe
 
@@ -39,7 +39,14 @@ class Estimate(NamedTuple):
     params=[
         click.Argument(["sources"], nargs=-1, required=True, metavar="FILES..."),
         flag("--json", "as_json", help="Print one JSON line for each image, and no table."),
-        *map(common_option, ("noise", "hot_pixels", "stripes", *STACKS)),
+        click.Option(
+            ["--save-profile"],
+            type=click.Path(),
+            metavar="FILE",
+            help="Measure the files together, and save the result for --profile. "
+            "Files that do not fit the rest are named.",
+        ),
+        *map(common_option, ESTIMATE_OPTIONS),
         flag("-r", "--recursive", help="Also look in the subfolders of a folder."),
         threads_option(),
         max_pixels_option(),
@@ -48,6 +55,7 @@ class Estimate(NamedTuple):
 def command(
     sources: tuple[str, ...],
     as_json: bool,
+    save_profile: str | None,
     recursive: bool,
     threads: int | None,
     max_pixels: int,
@@ -56,15 +64,20 @@ def command(
     """Describe the noise in images: its model and its levels.
 
     Levels are in each file's own units, with one for each channel. FILES may be folders, or - for
-    standard input. Nothing is written.
+    standard input. No image is written.
     """
     # The codecs are slow to load, and --help needs none.
     from denoisecli.batch.run.estimate import estimate_files
+    from denoisecli.cli.profiles import make_profile
 
     recipe = Recipe(make_request("auto", **options), Encoding(), max_pixels)
     failed, rows = False, []
     with Workers(threads) as workers:
-        for job, found in estimate_files(sources, recursive, recipe, workers):
+        if save_profile is None:
+            estimates = estimate_files(sources, recursive, recipe, workers)
+        else:
+            estimates = make_profile(save_profile, sources, recursive, recipe, workers)
+        for job, found in estimates:
             if isinstance(found, str):
                 say(found, job.source)
                 failed = True

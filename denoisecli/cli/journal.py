@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from enum import IntEnum
 from typing import Any, BinaryIO
@@ -13,13 +13,12 @@ import click
 from denoisecli.batch.endpoints import STDERR, STDOUT, descriptor_of, open_stream
 from denoisecli.batch.plan.job import Job, Result, Status, cause_of
 from denoisecli.batch.write.report import report_line
+from denoisecli.cli.command import Command
 from denoisecli.cli.messages import printable, say, say_warning
-from denoisecli.cli.parameters import as_arguments, as_text
+from denoisecli.cli.parameters import as_text
 from denoisecli.cli.progress import Progress
 from denoisecli.formats.catalogue import unread_format, unread_warning
-from denoisecli.methods.catalogue import load_method
 from denoisecli.noise.report import cautions, remarks
-from denoisecli.pipeline.finish.outcome import Record
 from denoisecli.pipeline.request import Request
 
 _UNLISTED = (
@@ -38,9 +37,10 @@ class Verbosity(IntEnum):
 class Journal:
     """A batch's observer."""
 
-    def __init__(self, request: Request, verbosity: Verbosity) -> None:
+    def __init__(self, request: Request, command: Command, verbosity: Verbosity) -> None:
         self.failed = False
-        self._request = request
+        self.listeners: list[Callable[[Result], None]] = []
+        self._request, self._command = request, command
         self._verbosity = verbosity
         self._lock = threading.Lock()
         self._progress: Progress | None = None
@@ -76,6 +76,8 @@ class Journal:
             with self._making_room_for(result):
                 self._tell(result)
                 self._record(result)
+            for listener in self.listeners:
+                listener(result)
             if self._progress:
                 self._progress.finish(result)
 
@@ -112,14 +114,14 @@ class Journal:
         for caution in dict.fromkeys(x for each in result.records for x in cautions(each.noise)):
             self._cautioned.setdefault(caution, []).append(source)
         if self._verbosity is Verbosity.VERBOSE:
-            for line in _details(result, self._request):
+            for line in _details(result, self._request, self._command):
                 say(line, source)
 
     def _record(self, result: Result) -> None:
         if self._report is None:
             return
         try:
-            self._report.write(report_line(result, self._request.method))
+            self._report.write(report_line(result, self._request.method, self._command.words()))
             self._report.flush()
         except OSError as error:
             say(f"cannot write the report {self._report_path}: {cause_of(error)}")
@@ -133,7 +135,7 @@ class Journal:
                 report.close()
 
 
-def _details(result: Result, request: Request) -> Iterator[str]:
+def _details(result: Result, request: Request, command: Command) -> Iterator[str]:
     if result.status is Status.SKIPPED:
         yield f"skipped: {result.reason}"
     for treatment, names in result.layers._asdict().items():
@@ -143,7 +145,9 @@ def _details(result: Result, request: Request) -> Iterator[str]:
         page = f"page {number}: " if len(result.records) > 1 else ""
         yield f"{page}{describe_noise(outcome.noise)}"
         if outcome.chosen or outcome.method != request.method:
-            yield f"{page}chose: {_as_command(outcome)}"
+            yield f"{page}chose: {(again := command.repeating(outcome))}"
+            if again.options == command.options:
+                yield f"{page}settings: {outcome.settings_in_words()}"
     if "merged" in result.details:
         yield "merged {merged} frames onto {base}".format_map(result.details)
     if result.images > 1 and request.stack is None and not result.job.is_video:
@@ -161,18 +165,3 @@ def _rounded(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(map(_rounded, value))
     return as_text(float(f"{value:.4g}") if isinstance(value, float) else value)
-
-
-def _as_command(outcome: Record) -> str:
-    """The method and options that make the same choices again, without those the preset gives."""
-    method = load_method(outcome.method)
-    preset = outcome.settings["preset"]
-    options = {option.name: option for option in method.options}
-    implied = method.settings(preset)
-    named = {
-        name: value
-        for name, value in outcome.chosen.items()
-        if name in options and value not in (None, implied[name])
-    }
-    words = [] if preset == "default" else ["--preset", preset]
-    return " ".join([method.name, *words, *as_arguments(named, options)])

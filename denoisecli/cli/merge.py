@@ -10,8 +10,9 @@ from denoisecli.batch.endpoints import STANDARD, STDIN, STDOUT, is_stream, refus
 from denoisecli.batch.plan.clashes import refuse_replacing, without_clashes
 from denoisecli.batch.plan.job import Job
 from denoisecli.batch.plan.pairs import Layout, Plan, format_for
-from denoisecli.batch.plan.slips import refuse_maps_over_images, refuse_report_over_image
+from denoisecli.batch.plan.slips import refuse_account_over_image, refuse_maps_over_images
 from denoisecli.batch.plan.walk import find_images
+from denoisecli.cli.command import Command
 from denoisecli.cli.journal import Journal, Verbosity
 from denoisecli.cli.method import shared_sections
 from denoisecli.errors import UsageError
@@ -83,7 +84,10 @@ def command(paths: tuple[str, ...], dest: str, base: str | None, **values: Any) 
     check_encoding(encoding := Encoding(format_for(layout), *others))
     recipe = Recipe(request, encoding, values["max_pixels"], values["save_maps"] is not None)
     job = _checked_job(sources, dest, values["save_maps"], values["report"])
-    journal = Journal(request, Verbosity(values["verbose"] - values["quiet"]))
+    deciding = (x for x in _shared_options() if x.name in (*OPTIONS, *Encoding._fields))
+    given = Command.of("merge", deciding, values)
+    given = given._replace(options={**given.options, **({"base": base} if base else {})})
+    journal = Journal(request, given, Verbosity(values["verbose"] - values["quiet"]))
     with ExitStack() as stack:
         if values["report"] is not None:
             stack.enter_context(journal.reporting_to(values["report"]))
@@ -127,10 +131,10 @@ def _checked_job(sources: list[str], dest: str, maps: str | None, report: str | 
     suffixes = {*map_suffixes("auto"), f".{FRAMES}.png", f".{FRAMES}.tif"} if maps else set()
     for path in filter(None, [dest, report, *(f"{job.maps}{suffix}" for suffix in suffixes)]):
         refuse_replacing(sources, path)
-    without_clashes(Plan([job], []), False, suffixes, report)
+    without_clashes(Plan([job], []), False, suffixes, {"report": report} if report else {}, {})
     refuse_maps_over_images([job], suffixes)
     if report is not None:
-        refuse_report_over_image(report)
+        refuse_account_over_image("report", report)
     if not is_stream(dest):
         os.stat(os.path.dirname(dest) or os.curdir)  # Better to fail before the work.
     return job

@@ -5,7 +5,9 @@ from typing import Any
 
 import click
 
+from denoisecli.batch.plan.job import cause_of
 from denoisecli.cli.batch import Choices, run_batch
+from denoisecli.cli.command import Command
 from denoisecli.cli.parameters import (
     as_text,
     click_option,
@@ -14,6 +16,7 @@ from denoisecli.cli.parameters import (
     max_pixels_option,
     threads_option,
 )
+from denoisecli.errors import UsageError
 from denoisecli.formats import DEPTHS
 from denoisecli.formats.video.containers import video_extension
 from denoisecli.methods.declaration import PRESETS, Method
@@ -55,14 +58,33 @@ class MethodCommand(click.Command):
             map(video_extension, values["paths"][:-1] or values["paths"])
         ):
             values["video"] = True  # Otherwise --frames would be refused as unused.
-        request = make_request(self.method.name, **{name: values.pop(name) for name in names})
-        return run_batch(request, Choices(**values))
+        deciding = [
+            option
+            for title, options in self.sections.items()
+            for option in options
+            if title not in ("Batches", "Messages") and option.name != "save_maps"
+        ]
+        command = Command.of(self.method.name, deciding, values)
+        options = {name: values.pop(name) for name in names}
+        request = make_request(self.method.name, _profile(values["profile"]), **options)
+        return run_batch(request, Choices(**values), command)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, options in self.sections.items():
             write_section(formatter, title, [option.get_help_record(ctx) for option in options])
         maps = {REMOVED: "The noise that was taken out.", **MAPS, **self.method.maps}
         write_section(formatter, "Maps that --save-maps writes", maps.items())
+
+
+def _profile(path: str | None) -> dict[str, Any] | None:
+    if not path:
+        return None
+    from denoisecli.pipeline.profile.format import load
+
+    try:
+        return load(path)
+    except (UsageError, OSError) as error:
+        raise UsageError(f"--profile {path}: {cause_of(error)}") from error
 
 
 def write_section(
@@ -78,6 +100,13 @@ def shared_sections() -> dict[str, list[click.Option]]:
     return {
         "Denoising": [
             *(common_option(option.name) for option in COMMON_OPTIONS),
+            click.Option(
+                ["--profile"],
+                type=click.Path(),
+                metavar="FILE",
+                help="Measure nothing: treat every image as this profile says. "
+                "`denoise estimate --save-profile` makes one.",
+            ),
             click.Option(
                 ["--mask"],
                 type=click.Path(),
@@ -148,6 +177,13 @@ def _message_options() -> list[click.Option]:
             type=click.Path(),
             metavar="FILE",
             help="Write one line of JSON for each file; - is standard output.",
+        ),
+        click.Option(
+            ["--review"],
+            type=click.Path(),
+            metavar="FILE",
+            help="Write one web page that shows each file before and after, with those that most "
+            "need a look first.",
         ),
         flag("-q", "--quiet", help="Print errors only."),
         flag("-v", "--verbose", help="Say what noise was found and which settings were chosen."),

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import click
@@ -45,7 +44,7 @@ def common_option(name: str) -> click.Option:
     option = next(option for option in COMMON_OPTIONS if option.name == name)
     if option.kind is bool:
         return flag(option.flag, help=option.help)
-    default = {"preset": "default", **Request._field_defaults}[name]
+    default = {"preset": "default", **Request._field_defaults}.get(name)
     return click_option(option, "" if default is None else f"default: {as_text(default)}")
 
 
@@ -70,18 +69,6 @@ def as_text(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ",".join(map(as_text, value))
     return re.sub(r"\.0$", "", str(value)) if isinstance(value, float) else str(value)
-
-
-def as_arguments(settings: Mapping[str, Any], options: Mapping[str, Option]) -> list[str]:
-    """The words that would give these settings."""
-    words = []
-    for name, value in settings.items():
-        option = options[name]
-        if option.kind is bool:
-            words.append(option.flag if value else f"--no-{option.flag[2:]}")
-        else:
-            words += [option.flag, as_text(value)]
-    return words
 
 
 def _metavar(option: Option) -> str:

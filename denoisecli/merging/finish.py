@@ -72,7 +72,7 @@ def _denoise(merged: Merged, base: Prepared, task: Task) -> Outcome:
         pixels=base.arranged.restore(merged.pixels), limits=_limits(base.picture), noise_line=None
     )
     given = Input(picture, mosaic=base.picture.mosaic)
-    ((pixels, record, maps),) = denoise_arrays([given], task._replace(request=request))
+    ((pixels, record, maps, _),) = denoise_arrays([given], task._replace(request=request))
     if base.picture.mosaic and (sites := find_mosaic(picture._replace(pixels=pixels, raw=True))):
         pixels = sites.picture.pixels
     if filters:

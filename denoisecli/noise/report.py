@@ -46,7 +46,7 @@ def describe(view: PlaneView, noise: Noise) -> dict[str, Any]:
     report: dict[str, Any] = {"model": noise.model, "sigma": _by_channel(view, sigmas * units)}
     if noise.model == "poisson":
         offsets = map(float, view.offset)
-        columns = zip(*map(_photon_levels, noise.planes, units, offsets), strict=True)
+        columns = zip(*map(photon_levels, noise.planes, units, offsets), strict=True)
         for name, values in zip(("gain", "offset", "read_noise"), columns, strict=True):
             report[name] = _by_channel(view, values)
         report["few_counts"] = rounding_loses_light(view, noise)
@@ -127,7 +127,7 @@ def _rounded(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-def _photon_levels(plane: PlaneNoise, unit: float, offset: float) -> tuple[float, float, float]:
+def photon_levels(plane: PlaneNoise, unit: float, offset: float) -> tuple[float, float, float]:
     """Variance = gain * (value - offset) + read_noise^2. Only their joint effect can be seen."""
     gain, floor = plane.line or Line(0, plane.sigma**2)
     at_zero = floor - gain * offset / unit + 0.0  # Not minus zero.

@@ -1,12 +1,13 @@
 """Making every decision about a source: the noise models, the method and its settings."""
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 from denoisecli.pipeline.analysis import Analysis, Treatment
 from denoisecli.pipeline.decide.choice import choose_for_frames, choose_for_pages
 from denoisecli.pipeline.decide.groups import Group, Pages, group_pages
+from denoisecli.pipeline.decide.known import treat_as_known
 from denoisecli.pipeline.decide.pooling import (
     FEWEST_POOLED,
     measure_frames,
@@ -59,12 +60,17 @@ def analyse_frames(frames: Iterable[Prepared], task: Task) -> Iterator[tuple[Pre
     for frame, is_last in mark_last_frames(frames):
         waiting.append(frame)
         if shared is None and is_last and len(waiting) == 1:
-            alone = Treatment.of(measure_picture(frame.picture, task), frame)
+            alone = treat_as_known(frame, task) or Treatment.of(
+                measure_picture(frame.picture, task), frame
+            )
             choice = choose_for_pages([(frame, alone)], task)
             yield waiting.pop(), alone._replace(choice=choice)
         elif shared or is_last or len(waiting) == task.request.frames:
             if shared is None:
-                shared, number = Treatment.of(measure_frames(waiting, task), waiting[0]), 0
+                first, number = waiting[0], 0
+                shared = treat_as_known(first, task) or Treatment.of(
+                    measure_frames(waiting, task), first
+                )
                 shared = shared._replace(choice=choose_for_frames(waiting, shared, task))
             for each in waiting:
                 yield each, shared._replace(frame=number, ends_shot=is_last and each is frame)
@@ -84,7 +90,8 @@ def _analyse_pages(source: Source, stack: Sequence[int], task: Task) -> dict[int
     pages = Pages(
         functools.partial(source.prepared, task=task), None if source.in_memory else source.preview
     )
-    return _with_choices(pages, group_pages(pages, stack, task), task)
+    groups, others = _known_groups(source, pages, stack, task)
+    return _with_choices(pages, groups + (group_pages(pages, others, task) if others else []), task)
 
 
 def _analyse_series(source: Source, stack: Sequence[int], task: Task) -> dict[int, Treatment]:
@@ -93,8 +100,39 @@ def _analyse_series(source: Source, stack: Sequence[int], task: Task) -> dict[in
     prepared = point_for_point([source.prepared(index, task) for index in stack], task)
     series = dict(zip(stack, prepared, strict=True))
     pages = Pages(series.__getitem__)
-    groups = measure_repeats(series, task) or group_pages(pages, stack, task)
+    groups, others = _known_groups(source, pages, stack, task)
+    if others:
+        groups = measure_repeats(series, task) or group_pages(pages, stack, task)
     return decorrelate(series, _joined(groups), task) or _with_choices(pages, groups, task)
+
+
+def _known_groups(
+    source: Source, pages: Pages, stack: Sequence[int], task: Task
+) -> tuple[list[Group], Sequence[int]]:
+    """The pictures whose noise a profile or --gain gives, and the numbers of the others."""
+    if not task.request.is_told:
+        return [], stack
+    groups: dict[Hashable, Group] = {}
+    if pages.in_memory:
+        known = task.workers.map(lambda index: treat_as_known(pages.read(index), task), stack)
+        for index, own in zip(stack, known, strict=True):
+            if own:
+                key = source.channel(index), pages.read(index).kind, own.measured.view.channels
+                groups.setdefault(key, {})[index] = own
+    else:
+        for channel in dict.fromkeys(map(source.channel, stack)):
+            # The first picture that is not blank stands for its channel.
+            indices = [index for index in stack if source.channel(index) == channel]
+            for index in indices[len(indices) // 2 :] + indices[: len(indices) // 2]:
+                if (
+                    not (own := treat_as_known(pages.read(index), task))
+                    or own.measured.noise.planes
+                ):
+                    break
+            if own:
+                groups[channel] = dict.fromkeys(indices, own)
+    found = _joined(groups.values())
+    return list(groups.values()), [index for index in stack if index not in found]
 
 
 def _with_choices(pages: Pages, groups: list[Group], task: Task) -> dict[int, Treatment]:

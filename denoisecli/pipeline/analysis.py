@@ -61,6 +61,8 @@ class Treatment(NamedTuple):
     choices: tuple[Choice, ...] = ()
     impulses: Impulses | None = None
     """Those that were mended before the noise was measured."""
+    warnings: tuple[str, ...] = ()
+    """How the picture differs from what a profile or --gain says."""
 
     @classmethod
     def of(cls, measured: Measured, prepared: Prepared) -> Self:

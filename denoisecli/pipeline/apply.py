@@ -61,4 +61,5 @@ def _finish(work: Work, task: Task) -> Outcome:
     if finisher.maps:
         level = level_map(stabilised.view, stabilised.noise, finisher.pixels)
         maps = {**maps, **finisher.maps, NOISE_LEVEL: level}
-    return make_outcome(prepared, treatment, finisher.pixels, maps, task)
+    outcome = make_outcome(prepared, treatment, finisher.pixels, maps, task)
+    return outcome._replace(given_back=sum(finisher.given_back) / math.prod(picture.shape))

@@ -1,15 +1,22 @@
 """What the user asked to be done to each image, checked once before any work."""
 
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from denoisecli import __version__
 from denoisecli.errors import UsageError
 from denoisecli.image.picture import Picture
 from denoisecli.methods.catalogue import load_method
 from denoisecli.methods.declaration import PRESETS, Needs, Settings, refuse_unused
-from denoisecli.methods.options import Option
+from denoisecli.methods.options import Option, flag_for
 from denoisecli.runtime.simd import active_instruction_set
 
 STACKS = ("volume", "video", "series")
+ESTIMATE_OPTIONS = ("noise", "hot_pixels", "stripes", *STACKS)
+"""Those that bear on what noise is measured."""
+DETECTOR = ("gain", "offset", "read_noise")
 COMMON_OPTIONS = (
     Option(
         "sigma",
@@ -24,6 +31,20 @@ COMMON_OPTIONS = (
         str,
         "The kind of noise to expect. Its level is still measured.",
         choices=("auto", "white", "poisson", "correlated", "rician", "speckle"),
+    ),
+    Option(
+        "gain",
+        float,
+        "The detector is known: the noise is that of photons, each of which adds this much to a "
+        "sample, in the file's own units. Nothing is measured.",
+        minimum=0,
+    ),
+    Option("offset", float, "With --gain: the value of a sample that got no light."),
+    Option(
+        "read_noise",
+        float,
+        "With --gain: the standard deviation of a sample that got no light.",
+        minimum=0,
     ),
     Option(
         "strength",
@@ -87,6 +108,15 @@ class Request(NamedTuple):
     stripes: str | None = None
     stack: str | None = None
     """One of `STACKS`. Otherwise pages are separate images."""
+    detector: Mapping[str, float] = {}
+    """Those of `DETECTOR` that the user gave."""
+    profile: Sequence[Mapping[str, Any]] = ()
+    """What a profile says of each channel that is stored apart."""
+
+    @property
+    def is_told(self) -> bool:
+        """Whether a profile or a detector's figures were given."""
+        return bool(self.profile or self.detector)
 
     @property
     def is_plain(self) -> bool:
@@ -118,9 +148,12 @@ class Request(NamedTuple):
             for name in ("sigma", "noise", "strength", "chroma", "hot_pixels", "stripes", "stack")
         }
         asked = {name: x for name, x in common.items() if x != self._field_defaults[name]}
+        asked |= self.detector
+        if self.profile:
+            asked["profile"] = hashlib.sha256(json.dumps(self.profile).encode()).hexdigest()[:12]
         asked |= {name: self.settings[name] for name in ("preset", *sorted(self.named))}
         words = ", ".join(f"{name.rstrip('_')} {value}" for name, value in asked.items())
-        return f"Denoised by denoise: {self.method}, {words}"
+        return f"Denoised by denoise {__version__}: {self.method}, {words}"
 
     def transposed(self) -> "Request":
         """For a picture that is stored on its side."""
@@ -128,7 +161,7 @@ class Request(NamedTuple):
         return self._replace(stripes=self.stripes and other[self.stripes])
 
 
-def make_request(method: str, **options: Any) -> Request:
+def make_request(method: str, profile: Mapping[str, Any] | None = None, **options: Any) -> Request:
     """Check the common options and the method's own. None stands for an option not given."""
     active_instruction_set()
     common = {
@@ -140,6 +173,9 @@ def make_request(method: str, **options: Any) -> Request:
         raise UsageError(
             f"--sigma means white noise, so it cannot go with --noise {common['noise']}"
         )
+    detector = {name: common.pop(name) for name in DETECTOR if name in common}
+    _check_detector(detector, common, has_profile=profile is not None)
+    common |= {"detector": detector, "profile": profile["pictures"] if profile else ()}
     settings = load_method(method).settings(common.pop("preset", "default"), options)
     named = tuple(name for name, value in options.items() if value is not None)
     stacks = [name for name in STACKS if common.pop(name, False)]
@@ -153,6 +189,17 @@ def make_request(method: str, **options: Any) -> Request:
     if request.stack != "video":
         refuse_unused({*named}, {"frames"}, "without --video")
     return request
+
+
+def _check_detector(detector: dict[str, float], common: dict[str, Any], has_profile: bool) -> None:
+    for flag in map(flag_for, detector):
+        if "sigma" in common or common.get("noise", "auto") not in ("auto", "poisson"):
+            other = "--sigma" if "sigma" in common else f"--noise {common['noise']}"
+            raise UsageError(f"{flag} means photon noise, so it cannot go with {other}")
+        if "gain" not in detector and not has_profile:
+            raise UsageError(f"{flag} needs --gain")
+    if detector.get("gain") == 0:
+        raise UsageError("--gain must be over 0")
 
 
 def require_dimensions(request: Request, dimensions: int) -> None:

@@ -8,6 +8,9 @@ from denoisecli.pipeline.finish.outcome import Outcome
 from denoisecli.pipeline.prepare.steps import Input, Prepared, prepare
 from denoisecli.pipeline.task import Task
 
+MOST_CHANNELS = 64
+"""With more than this, a file's channels are taken to be alike, as the bands of a spectrum are."""
+
 
 class Source(ABC):
     """Numbered pictures: pages, frames or volumes."""
@@ -28,9 +31,18 @@ class Source(ABC):
         """Enough of a picture that is not in memory to tell its level of noise."""
         return self.read(index)
 
+    def channel(self, index: int) -> tuple[int, int] | None:
+        """Which of how many channels a picture is, where a file stores them apart.
+
+        Each has a model of its own in a profile. None for a preview, which no profile describes.
+        """
+        return 0, 1
+
     def prepared(self, index: int, task: Task, last_use: bool = False) -> Prepared:
         """`analyse` and `apply` both need this, so it is kept in between if there is room."""
-        found = self._prepared.pop(index, None) or prepare(self.read(index), task)
+        if not (found := self._prepared.pop(index, None)):
+            channel = self.channel(index) if task.request.is_told else (0, 1)
+            found = prepare(self.read(index)._replace(channel=channel), task)
         if self.in_memory and not last_use:
             self._prepared[index] = found
         return found

@@ -1,5 +1,7 @@
 """Image files: one, or several whose pages make up one stack."""
 
+import bisect
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,10 +20,14 @@ from denoisecli.pipeline.prepare.sigma_warning import doubts_about_sigma
 from denoisecli.pipeline.prepare.steps import Input
 from denoisecli.pipeline.source import Source
 from denoisecli.runtime.workers import Workers
+from denoisecli.sources.excerpts import Excerpt, make_excerpt
 from denoisecli.sources.maps import REMOVED, removed_noise, render_maps
 from denoisecli.sources.masks import masks_for
-from denoisecli.sources.parts import Part, find_parts, with_pixels
+from denoisecli.sources.parts import Part, find_channels, find_parts, with_pixels
 from denoisecli.sources.recipe import Progress, Recipe
+
+MOST_RECORDED = 3
+"""Different treatments that a file's header lists. DICOM has room for 1024 characters."""
 
 
 class FileResult(NamedTuple):
@@ -32,6 +38,7 @@ class FileResult(NamedTuple):
     maps: dict[str, bytes]
     """Image files, by the end of their names, such as ".removed.png"."""
     layers: Layers = Layers()
+    excerpt: Excerpt | None = None
 
 
 class OpenFile:
@@ -41,25 +48,26 @@ class OpenFile:
         self, data: Data, recipe: Recipe, number: int | None = None, name: str = ""
     ) -> None:
         """`number` is its place among the frames of a stream, or the files of a stack."""
-        self.document, self._recipe = codec.decode(data, recipe.max_pixels, name), recipe
+        self.document, self.recipe = codec.decode(data, recipe.max_pixels, name), recipe
         self.conversion = Conversion(self.document, recipe.encoding)
         self.number = number if number is None or is_one_frame(self.document) else None
         self._data = data if self.conversion.changes_nothing else None
 
-    def encode(self, pages: list[Page]) -> tuple[bytes, list[str]]:
+    def encode(self, pages: list[Page], records: list[Record]) -> tuple[bytes, list[str]]:
         """With these in place of its own pages. Also returns any warnings."""
-        if self._data is not None and self._may_copy(pages) and not self._recipe.note:
+        if self._data is not None and self._may_copy(pages) and not self.recipe.note:
             return bytes(self._data), []
-        history, note = self._recipe.as_history(), self._recipe.note
-        note = "" if self._recipe.encoding.strip else note
-        changed = self.document._replace(pages=pages, history=history, note=note)
+        history, note = self.recipe.as_history(), self.recipe.note
+        note = "" if self.recipe.encoding.strip else note
+        record = _in_words(records)
+        changed = self.document._replace(pages=pages, history=history, record=record, note=note)
         converted = self.conversion.apply(changed)
-        encoded, warnings = codec.encode(converted, self._recipe.encoding)
+        encoded, warnings = codec.encode(converted, self.recipe.encoding)
         return encoded, [*converted.warnings, *warnings]
 
     def _may_copy(self, pages: list[Page]) -> bool:
         """A blank slice of a DICOM series must still move to the new series with the others."""
-        request = self._recipe.request
+        request = self.recipe.request
         is_idle = request.sigma == 0 or request.strength == 0
         return all(x.unchanged for x in pages) and (is_idle or self.document.extension != "dcm")
 
@@ -104,6 +112,19 @@ class Files(Source):
         on_its_side = page.metadata.orientation >= 5
         return Input(part.picture(self._document, as_float), mask, on_its_side, page.chroma)
 
+    def channel(self, index: int) -> tuple[int, int] | None:
+        return self._channels[index]
+
+    @functools.cached_property
+    def _channels(self) -> list[tuple[int, int] | None]:
+        """Within each file, since the files of a stack all have the same channels."""
+        parts: dict[int, list[Part]] = {}
+        for part in self.parts:
+            at = bisect.bisect(self._starts, part.pages[0]) - 1
+            parts.setdefault(at, []).append(part._replace(pages=[part.pages[0] - self._starts[at]]))
+        found = {at: iter(find_channels(self._files[at].document, parts[at])) for at in parts}
+        return [next(found[bisect.bisect(self._starts, x.pages[0]) - 1]) for x in self.parts]
+
     def write(self, index: int, outcome: Outcome) -> None:
         self._outcomes[index] = outcome
 
@@ -121,27 +142,32 @@ class Files(Source):
         ]
         for part, outcome in results:
             changes[part.pages[0]].append((part.bands, outcome.pixels))
-        encoded, warnings = file.encode(list(map(with_pixels, file.document.pages, changes)))
+        records = [self._outcomes[index].record for index in indices]
+        pages = list(map(with_pixels, file.document.pages, changes))
+        encoded, warnings = file.encode(pages, records)
         if (layers := file.document.layers).copied and not layers.filtered:
             warnings.append(f"not denoised, since it holds no picture: {', '.join(layers.copied)}")
+        misfits = (warning for record in records for warning in record.warnings)
         return FileResult(
             encoded,
-            list(dict.fromkeys([*self._doubts, *warnings])),
+            list(dict.fromkeys([*self._doubts, *misfits, *warnings])),
             sum(part.pixel_count(file.document) for part, _ in results),
-            [self._outcomes[index].record for index in indices],
+            records,
             _maps(file.document, results) if self._recipe.wants_maps else {},
             layers,
+            _excerpt(file.document, results, file.recipe.excerpt_side),
         )
 
     def _page_by_page(self, index: int, at: int) -> list[tuple[Part, Outcome]]:
         """A picture's outcome on each of this file's pages, numbered as they are in that file."""
-        part, (pixels, record, maps) = self.parts[index], self._outcomes[index]
+        part, outcome = self.parts[index], self._outcomes[index]
         start, stop = self._starts[at : at + 2]
-        planes, maps_by_page = part.split(pixels), {name: part.split(maps[name]) for name in maps}
+        planes = part.split(outcome.pixels)
+        maps = {name: part.split(values) for name, values in outcome.maps.items()}
         return [
             (
                 Part([number - start], part.bands, part.rgb),
-                Outcome(planes[depth], record, {name: maps_by_page[name][depth] for name in maps}),
+                outcome._replace(pixels=planes[depth], maps={x: maps[x][depth] for x in maps}),
             )
             for depth, number in enumerate(part.pages)
             if start <= number < stop
@@ -194,6 +220,24 @@ def _joined(files: Sequence[OpenFile], starts: list[int], stack: Stack | None) -
         for layer in zip(*(shown[at] for at in volume), strict=False)
     ]
     return first._replace(pages=pages, stack=lambda: stack._replace(volumes=volumes))
+
+
+def _in_words(records: list[Record]) -> str:
+    said = list(dict.fromkeys(record.in_words() for record in records))
+    return " / ".join(said[:MOST_RECORDED] + ["and others"] * (len(said) > MOST_RECORDED))
+
+
+def _excerpt(document: Document, results: list[tuple[Part, Outcome]], side: int) -> Excerpt | None:
+    """Of the middle page, among the largest that are not colour differences."""
+    if not (side and results):
+        return None
+    ranks = [(not document.pages[x.pages[0]].chroma, y.pixels.size) for x, y in results]
+    shown = list(itertools.compress(results, map(max(ranks).__eq__, ranks)))
+    part, outcome = shown[len(shown) // 2]
+    page = document.pages[part.pages[0]]
+    before = page.samples[..., part.bands]
+    excerpt = make_excerpt(before, outcome.pixels, part.rgb, side, page.metadata.orientation)
+    return excerpt._replace(given_back=max(outcome.given_back for _, outcome in results))
 
 
 def _maps(document: Document, results: list[tuple[Part, Outcome]]) -> dict[str, bytes]:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.errors import ImageError
-from denoisecli.formats.document import Document, Page
+from denoisecli.formats.document import Document, Page, Stack
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels
 from denoisecli.pipeline.prepare.panorama import is_full_panorama
+from denoisecli.pipeline.source import MOST_CHANNELS
 
 
 class Part(NamedTuple):
@@ -127,6 +128,27 @@ def _measurements(document: Document, in_depth: bool) -> list[Part]:
     for number in sorted(set(range(len(pages))) - placed):
         parts += [Part([number], *bands, stack=-1 - number) for bands in _bands(pages[number])]
     return parts
+
+
+def find_channels(document: Document, parts: Sequence[Part]) -> list[tuple[int, int] | None]:
+    """As `Source.channel`, for each part. Pages that share a volume or a clip are one channel."""
+    firsts = list(range(len(document.pages)))
+    try:
+        stack = document.find_stack()
+    except ImageError:
+        stack = Stack([firsts.copy()])
+    for pages in (*stack.volumes, *(stack.clips or ()), *stack.volumes):
+        first = min((firsts[number] for number in pages), default=0)
+        for number in pages:
+            firsts[number] = first
+    keys = [
+        None if document.pages[x.pages[0]].reduced else (firsts[x.pages[0]], str(x.bands))
+        for x in parts
+    ]
+    numbers = {key: at for at, key in enumerate(dict.fromkeys(filter(None, keys)))}
+    if len(numbers) > MOST_CHANNELS:
+        return [key and (0, 1) for key in keys]
+    return [key and (numbers[key], len(numbers)) for key in keys]
 
 
 def with_pixels(page: Page, changes: Sequence[tuple[slice | list[int], Pixels]]) -> Page:

@@ -23,6 +23,8 @@ class Recipe(NamedTuple):
     mask: Mask | None = None
     note: str = ""
     """What the result is to say of where it came from."""
+    excerpt_side: int = 0
+    """Of the crops for the review page, if there is one."""
 
     def task(self, workers: Workers) -> Task:
         return Task(self.request, workers, self.wants_maps)

@@ -22,9 +22,10 @@ from denoisecli.pipeline.finish.mask import Mask
 from denoisecli.pipeline.finish.outcome import Outcome
 from denoisecli.pipeline.prepare.steps import Input, Places
 from denoisecli.pipeline.request import Request
-from denoisecli.pipeline.source import Source
+from denoisecli.pipeline.source import MOST_CHANNELS, Source
 from denoisecli.runtime.workers import Workers
 from denoisecli.sources.array import Arrays
+from denoisecli.sources.excerpts import Excerpt, make_excerpt
 from denoisecli.sources.maps import REMOVED, removed_noise
 from denoisecli.sources.recipe import Recipe
 from denoisecli.sources.store_axes import Axes
@@ -37,6 +38,8 @@ CROPS = {2: (448, 448), 3: (24, 112, 112)}
 """A sample is a grid of crops of this size: wide enough for coarse grain, and of whole cells."""
 MOST_CROPS, PREVIEW_SAMPLES = 5, 1 << 16
 """Along each axis of that grid; and in the one crop that shows a picture's level of noise."""
+SHOWN_SIDE = 1024
+"""Of the part that the review page's thumbnail shows."""
 
 
 class Store(Source):
@@ -58,6 +61,25 @@ class Store(Source):
 
     def preview(self, index: int) -> Input:
         return self._sample(index, PREVIEW_SAMPLES, 1)
+
+    def channel(self, index: int) -> tuple[int, int]:
+        if "channel" not in self.pyramid.kinds:
+            return 0, 1
+        axis = self.pyramid.kinds.index("channel")
+        count = self.level.shape[axis]
+        return (self.axes.box_of(index)[axis].start, count) if count <= MOST_CHANNELS else (0, 1)
+
+    def excerpt(self, folder: str, side: int) -> Excerpt:
+        """Of the middle picture, where it holds something, and of its result in `folder`."""
+        stack, spatial = self.stacks[len(self.stacks) // 2], self.axes.spatial
+        box = list(self.axes.box_of(stack[len(stack) // 2]))
+        for axis, (crop,) in zip(spatial, self._crops(PREVIEW_SAMPLES, 1), strict=True):
+            length = min(SHOWN_SIDE if axis in spatial[-2:] else 1, self.level.shape[axis])
+            start = max(min((crop.start + crop.stop - length) // 2, box[axis].stop - length), 0)
+            box[axis] = slice(start, start + length)
+        levels = self.level, Level(folder, self.pyramid.levels[0])
+        before, after = (_input(x.read(tuple(box)), self.axes).picture.pixels for x in levels)
+        return make_excerpt(before, after, False, side)
 
     def forget(self) -> None:
         super().forget()
@@ -160,12 +182,13 @@ class Block(NamedTuple):
         part = tuple(self.box[axis] for axis in axes.spatial)
         inner, told = within(part, tuple(wide[axis] for axis in axes.spatial)), []
         for index in itertools.chain(*axes.stacks(self.box)):
-            (pixels, record, maps), source = outcomes[index], inputs[index].picture.pixels
+            outcome, source = outcomes[index], inputs[index].picture.pixels
+            pixels, maps = outcome.pixels, outcome.maps
             if self.recipe.wants_maps:
                 maps = {REMOVED: removed_noise(source, pixels, rgb=False)[..., 0], **maps}
             source[...] = pixels
             own_maps = {name: plane[inner] for name, plane in maps.items()}
-            told.append((index, part, Outcome(np.empty(0), record, own_maps)))
+            told.append((index, part, outcome._replace(pixels=np.empty(0), maps=own_maps)))
         for chunk in empty:
             core[chunk] = level.fill
         Level(self.dest, mode="r+").write(self.box, core)

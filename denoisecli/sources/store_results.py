@@ -6,7 +6,7 @@ import numpy as np
 
 from denoisecli.errors import ImageError
 from denoisecli.formats.document import Document, plain_page
-from denoisecli.image.scene import Box, Planes
+from denoisecli.image.scene import Box, Planes, box_shape
 from denoisecli.noise.report import describe
 from denoisecli.pipeline.analysis import Analysis
 from denoisecli.pipeline.finish.outcome import COUNTED_BY_PICTURE, Outcome, Record
@@ -23,6 +23,8 @@ class StoreResults:
     def __init__(self, stores: list[Store], recipe: Recipe) -> None:
         self.pixels = sum(math.prod(store.level.shape) for store in stores)
         self.warnings: tuple[str, ...] = ()
+        self.given_back = 0.0
+        """As in `Outcome`, over the whole store."""
         if recipe.wants_maps and self.pixels > MOST_MAPPED:
             raise ImageError(f"--save-maps takes a store of at most {MOST_MAPPED:,} pixels")
         self._recipe = recipe
@@ -34,12 +36,14 @@ class StoreResults:
         request = self._recipe.request
         counts = {} if request.is_plain or request.hot_pixels else {"hot_pixels": 0}
         for index, treatment in sorted(analysis.items()):
+            self.warnings = tuple(dict.fromkeys([*self.warnings, *treatment.warnings]))
             noise = describe(*treatment.measured) | counts
             self._records[store, index] = Record.of(treatment, request, noise)
             if self._recipe.wants_maps:
                 self._maps[store, index] = {REMOVED: _blank(store)}
 
     def add(self, store: Store, index: int, box: Box, outcome: Outcome) -> None:
+        self.given_back += outcome.given_back * math.prod(box_shape(box)) / self.pixels
         noise = self._records[store, index].noise
         for name in outcome.record.noise.keys() & COUNTED_BY_PICTURE:
             noise[name] = noise.get(name, 0) + outcome.record.noise[name]

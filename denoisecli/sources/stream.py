@@ -27,12 +27,13 @@ def denoise_stream(
     Without --video, frames are gathered into stacks only if the reader `may_wait` for them.
     """
     errors: list[Exception] = []
+    later = recipe._replace(excerpt_side=0)  # The review page shows only the first frame.
 
     def opened() -> Iterator[tuple[OpenFile, int]]:
         size, count = None, 0
         try:
             for number, data in enumerate(pieces):
-                file = OpenFile(data, recipe, number)
+                file = OpenFile(data, later if number else recipe, number)
                 if recipe.request.stack == "video" and (number or file.number is not None):
                     require_frame(file, size := size or size_of(file.document))
                 if recipe.mask and file.number is not None:

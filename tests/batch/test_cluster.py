@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
@@ -123,6 +124,33 @@ def test_the_recipe_gives_what_a_local_run_gives(cluster):
     reports = records(Path("report.jsonl").read_text()), records(local.stdout)
     for there, here in zip(*reports, strict=True):
         assert there | {"seconds": 0} == here | {"seconds": 0}
+
+
+def test_a_profile_and_a_review_page_are_the_same_as_here(cluster, call):
+    make_many("in", 4, size=64)
+    call("estimate", "--save-profile", "p.json", "in")
+    command = ("auto", "--profile", "p.json", "--review")
+    assert_silent_success(run(*command, "there.html", "--scheduler", cluster.address, "in", "a"))
+    assert_silent_success(call(*command, "here.html", "in", "b"))
+    assert tree("a") == tree("b")
+    assert tree()["there.html"] == tree()["here.html"]
+    assert tree()["here.html"].count(b"<img") == 16
+
+
+def test_a_store_gives_up_when_no_worker_is_left():
+    """The scheduler still answers, and would keep the blocks waiting for ever."""
+    forever = threading.Event()
+    client = SimpleNamespace(
+        submit=lambda task, key: SimpleNamespace(release=forever.set),
+        gather=lambda futures: forever.wait(),
+    )
+
+    def no_workers():
+        raise BatchError("no workers")
+
+    with pytest.raises(BatchError, match="no workers"):
+        cluster_module._spread(client, SimpleNamespace(threads=no_workers), 1, [print])
+    assert forever.is_set()
 
 
 def test_every_file_is_denoised_once_though_a_worker_is_killed(cluster, call):

@@ -305,7 +305,7 @@ def test_the_report_holds_no_number_that_json_lacks():
     outcome = SimpleNamespace(
         method="nlm", settings={}, noise={"sigma": np.array([np.nan, np.inf, 2])}
     )
-    line = report_line(Result(Job("in.png", "out.png"), Status.DONE, records=(outcome,)), "nlm")
+    line = report_line(Result(Job("in.png", "out.png"), Status.DONE, records=(outcome,)), "nlm", [])
     assert records(line)[0]["noise"] == {"sigma": [None, None, 2]}
 
 

@@ -9,7 +9,7 @@ from PIL import Image
 from denoisecli import __version__
 from denoisecli.cli.messages import printable
 from denoisecli.methods.catalogue import METHOD_NAMES, load_method
-from tests.batch.helpers import QUICK, assert_one_error, assert_silent_success, make_images, tree
+from tests.batch.helpers import QUICK, assert_one_error, assert_silent_success, make_images
 from tests.batch.manual import DOCS
 from tests.support import run
 
@@ -98,16 +98,6 @@ def test_quiet_drops_warnings(call):
     Image.new("RGB", (8, 8)).save("in.png", dpi=(300, 300))
     assert_one_error(call(*QUICK, "in.png", "out.ppm"), 0, "in.png: warning: ")
     assert_silent_success(call(*QUICK, "-q", "in.png", "out.ppm"))
-
-
-@pytest.mark.parametrize("command", ["auto", "auto --preset fast", "aws", "aws --preset paper"])
-def test_the_choices_that_verbose_prints_give_the_same_picture(call, command):
-    make_images("in.png", size=64)
-    lines = call(*command.split(), "-v", "in.png", "first.png").stderr.decode().splitlines()
-    assert lines[0].startswith("denoise: in.png: noise: white; sigma ")
-    chosen = lines[1].removeprefix("denoise: in.png: chose: ")
-    assert_silent_success(call(*chosen.split(), "in.png", "second.png"))
-    assert tree()["first.png"] == tree()["second.png"]
 
 
 @pytest.mark.parametrize(

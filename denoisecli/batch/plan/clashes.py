@@ -3,7 +3,7 @@
 import functools
 import os
 import stat
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import TypeAlias
 
 from denoisecli.batch.endpoints import STDIN, STDOUT, descriptor_of, status_of
@@ -20,11 +20,15 @@ def without_clashes(
     plan: Plan,
     in_place: bool,
     map_suffixes: Collection[str],
-    report: str | None,
-    mask: str | None = None,
+    accounts: Mapping[str, str],
+    aids: Mapping[str, str],
 ) -> Plan:
-    """The plan with repeats dropped. Raises UsageError for a clash."""
-    claims = _Claims((job.source for job in plan.jobs), mask)
+    """The plan with repeats dropped. Raises UsageError for a clash.
+
+    `accounts` has the paths of the report and the review, under those words. `aids` has those of
+    the mask and the profile.
+    """
+    claims = _Claims((job.source for job in plan.jobs), aids)
     jobs = []
     for job in plan.jobs:
         if not claims.is_repeat(job):
@@ -32,8 +36,8 @@ def without_clashes(
             for suffix in sorted(map_suffixes):
                 claims.claim(f"{job.maps}{suffix}", job.source)
             jobs.append(job)
-    if report is not None:
-        claims.claim(report, "the report")
+    for name, path in accounts.items():
+        claims.claim(path, f"the {name}")
     claims.refuse_nesting([job for job in jobs if job.is_store])
     claims.refuse_files_as_folders()
     return plan._replace(jobs=jobs)
@@ -47,9 +51,9 @@ def refuse_replacing(sources: Iterable[str], dest: str) -> None:
 class _Claims:
     """The paths to be written, and on whose behalf."""
 
-    def __init__(self, sources: Iterable[str], mask: str | None = None) -> None:
-        self._mask = mask and _identity(mask, STDIN)
-        self._mask_path = mask
+    def __init__(self, sources: Iterable[str], aids: Mapping[str, str] = {}) -> None:
+        self._aids = {key: name for name, path in aids.items() if (key := _identity(path, STDIN))}
+        self._aid_paths = aids.values()
         self._sources = {key: path for path in sources if (key := _identity(path, STDIN))}
         self._owners: dict[str, str] = {}
         self._real_folder = functools.cache(os.path.realpath)
@@ -61,8 +65,8 @@ class _Claims:
 
     def claim(self, path: str, owner: str, may_be_source: bool = False) -> None:
         identity = _identity(path, STDOUT)
-        if identity and identity == self._mask:
-            raise UsageError(f"writing {path} would replace the mask")
+        if identity in self._aids:
+            raise UsageError(f"writing {path} would replace the {self._aids[identity]}")
         source = self._sources.get(identity)
         if source is not None and not may_be_source:
             raise UsageError(f"writing {path} would replace the source {source}")
@@ -83,7 +87,7 @@ class _Claims:
         """A store is read and replaced as a whole, so nothing else of the run may lie inside it."""
         if not stores:
             return
-        inputs = filter(None, [*self._sources.values(), self._mask_path])
+        inputs = [*self._sources.values(), *self._aid_paths]
         written = {os.path.realpath(job.dest): job.dest for job in stores}
         read = {os.path.realpath(job.source): job.source for job in stores}
         for paths, folders in ((inputs, written), (self._owners, read)):

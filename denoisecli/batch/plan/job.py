@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 from denoisecli.errors import ImageError, UsageError
 from denoisecli.formats.document import Layers
 from denoisecli.pipeline.finish.outcome import COUNTED_BY_PICTURE, Record
+from denoisecli.sources.excerpts import Excerpt
 
 MOST_GROUPS = 1000
 """The most groups that are kept, and spans of each: an endless stream must not fill memory."""
@@ -70,6 +71,7 @@ class Result(NamedTuple):
     groups: tuple[Group, ...] = ()
     details: Mapping[str, Any] = {}
     """Further fields of the report, for a merge or a video."""
+    excerpt: Excerpt | None = None
 
     def including(self, records: Sequence[Record]) -> "Result":
         """With the pictures of one more file or frame."""
@@ -82,7 +84,7 @@ class Result(NamedTuple):
 
 def _add_to_groups(groups: list[Group], number: int, record: Record) -> None:
     noise = {name: x for name, x in record.noise.items() if name not in COUNTED_BY_PICTURE}
-    record = record._replace(noise=noise)
+    record = record._replace(noise=noise, warnings=())
     for group in reversed(groups):
         if group.record == record:
             if group.spans[-1][1] == number - 1:

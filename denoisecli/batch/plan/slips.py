@@ -9,7 +9,7 @@ from denoisecli.batch.plan.job import Job
 from denoisecli.errors import UsageError
 from denoisecli.formats import HEAD_BYTES, extension_of, identify
 
-_REPORT_START = b'{"source": '
+_STARTS = {"report": b'{"source": ', "review": b"<!doctype html>"}
 _MAP_LEGEND = re.compile(rb": black is [-+.\w]+, white is [-+.\w]+")
 """Every map states its scale in these words."""
 
@@ -19,8 +19,8 @@ def has_contents(path: str) -> bool:
     return not is_stream(path) and os.path.isfile(path) and os.path.getsize(path) > 0
 
 
-def refuse_report_over_image(path: str) -> None:
-    """As when its name is left out, in `--report *.png out/`."""
+def refuse_account_over_image(name: str, path: str) -> None:
+    """For "report" or "review": as when the file's name is left out, in `--report *.png out/`."""
     if not has_contents(path):
         return
     try:
@@ -30,8 +30,8 @@ def refuse_report_over_image(path: str) -> None:
         head = b""
     # Text has no zero byte, and nearly every image in a format unknown to us has.
     is_image = extension_of(os.path.realpath(path)) or identify(head) or b"\0" in head
-    if is_image and not head.startswith(_REPORT_START):
-        raise UsageError(f"--report would replace {path}, which is not a report; name another file")
+    if is_image and not head.startswith(_STARTS[name]):
+        raise UsageError(f"--{name} would replace {path}, which is not a {name}; name another file")
 
 
 def holds_other_than_map(path: str) -> bool:

@@ -47,7 +47,7 @@ def estimate_files(
         if error:
             yield Job(path, ""), cause_of(error)
         else:
-            jobs.append(Job(path, "", _size(path)))
+            jobs.append(Job(path, "", size_of_file(path)))
     if recipe.request.stack:
         stacks, jobs = find_stacks(jobs, [], recipe)
         for stack in stacks:
@@ -74,7 +74,7 @@ def _estimate_stack(stack: FileStack, recipe: Recipe, workers: Workers) -> list[
     return told + [(job, own) for (job, *_), own in zip(opened, each, strict=True)]
 
 
-def _size(path: str) -> int:
+def size_of_file(path: str) -> int:
     """As in a job: 0 for anything but a regular file."""
     with suppress(OSError):
         if not is_stream(path) and os.path.isfile(path):

@@ -130,7 +130,8 @@ def write_products(job: Job, recipe: Recipe, products: Iterator[FileResult]) -> 
                 if job.makes_folder:
                     make_folder_for(job.dest, job)
                 dest = stack.enter_context(open_dest(job.dest, recipe.replace, mode, job.kept_time))
-                result = result._replace(warnings=tuple(copy_sidecars(job, recipe.replace)))
+                warnings = tuple(copy_sidecars(job, recipe.replace))
+                result = result._replace(warnings=warnings, excerpt=product.excerpt)
             data = product.data if number == 1 else _as_later_frame(product.data, job.dest)
             # Before DEST gets its name, which --update takes to mean that all was done.
             write_maps(job, recipe, product.maps, mode, number)

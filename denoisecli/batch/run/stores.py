@@ -97,10 +97,14 @@ class _StoreRun:
                 job.source, job.dest, levels, recipe.replace, job.kept_time
             ) as folder:
                 self._fill(folder, stores, results)
+                side = recipe.excerpt_side
+                excerpt = stores[0].excerpt(folder, side) if side else None
                 mode = file_mode() & os.stat(job.source).st_mode | 0o600
                 write_maps(job, recipe, results.maps(), mode)
                 require_unchanged(job, stamp)
         result = Result(job, Status.DONE, warnings=results.warnings, pixels=results.pixels)
+        if excerpt:
+            result = result._replace(excerpt=excerpt._replace(given_back=results.given_back))
         return result.including(results.records())
 
     def _fill(self, folder: str, stores: "list[Store]", results: "StoreResults") -> None:

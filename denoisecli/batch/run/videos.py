@@ -101,6 +101,7 @@ def _filter(
                 warnings=warnings,
                 pixels=result.pixels + product.pixels,
                 details={"frame_count": number},
+                excerpt=result.excerpt or product.excerpt,
             )
             observer.advance(job, product.pixels, product.pixels * video.frames)
             observer.count_frames(job, number, video.frames)

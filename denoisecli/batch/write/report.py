@@ -4,10 +4,11 @@ import json
 import math
 from typing import Any
 
+from denoisecli import __version__
 from denoisecli.batch.plan.job import Result, Status
 
 
-def report_line(result: Result, method: str) -> bytes:
+def report_line(result: Result, method: str, command: list[str]) -> bytes:
     """`method` is the one asked for. ASCII only, so any file name stays on its line."""
     first = result.records[0] if result.records else None
     record = {
@@ -29,6 +30,8 @@ def report_line(result: Result, method: str) -> bytes:
         "seconds": round(result.seconds, 4),
         "warnings": result.warnings,
         "error": result.reason if result.status is Status.FAILED else None,
+        "version": __version__,
+        "command": command,
     }
     return json.dumps(_plain(record)).encode() + b"\n"
 

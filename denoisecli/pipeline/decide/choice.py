@@ -8,9 +8,11 @@ import numpy as np
 from denoisecli.image.scene import Box, Planes, Scene, in_time
 from denoisecli.methods.catalogue import load_method
 from denoisecli.pipeline.analysis import Choice, Treatment
+from denoisecli.pipeline.decide.known import stored_choice
 from denoisecli.pipeline.filter.scales import coarser_scene
 from denoisecli.pipeline.filter.stabilise import Stabilised
 from denoisecli.pipeline.prepare.steps import Prepared
+from denoisecli.pipeline.request import Request
 from denoisecli.pipeline.task import Task
 
 
@@ -25,7 +27,7 @@ def choose_for_pages(pages: Sequence[tuple[Prepared, Treatment]], task: Task) ->
     alike = [own.stabilise(page) for page, own in pages if page.kind == middle.kind]
     scenes = [each.scene() for each in alike]
     scene = _side_by_side(scenes) if len(scenes[0].shape) == 2 else scenes[len(scenes) // 2]
-    return _with_coarser_scales(choose(scene, task), scene, alike[0], task)
+    return _with_coarser_scales(_choose_for(middle, scene, task), scene, alike[0], task)
 
 
 def choose_for_frames(frames: Sequence[Prepared], shared: Treatment, task: Task) -> Choice | None:
@@ -33,7 +35,7 @@ def choose_for_frames(frames: Sequence[Prepared], shared: Treatment, task: Task)
         return None
     stabilised = list(map(shared.stabilise, frames))
     scene = in_time([frame.scene() for frame in stabilised])
-    return _with_coarser_scales(choose(scene, task), scene, stabilised[0], task)
+    return _with_coarser_scales(_choose_for(frames[0], scene, task), scene, stabilised[0], task)
 
 
 def choose(scene: Scene, task: Task) -> Choice:
@@ -43,18 +45,27 @@ def choose(scene: Scene, task: Task) -> Choice:
     return Choice(chosen.pop("method", request.method), chosen)
 
 
+def _choose_for(page: Prepared, scene: Scene, task: Task) -> Choice:
+    """A profile has the default preset's settings. Under another preset, only its method holds."""
+    stored, preset = stored_choice(page), task.request.settings["preset"]
+    if stored is None or preset == "default":
+        return stored or choose(scene, task)
+    settings = load_method(stored.method).settings(preset)
+    return choose(scene, task._replace(request=Request(stored.method, settings)))
+
+
 def _with_coarser_scales(
     choice: Choice, scene: Scene, stabilised: Stabilised, task: Task
 ) -> Choice:
-    if task.request.runs_plain(stabilised.view.picture) or scene.counts:
-        return choice
-    for scale in itertools.count(1) if stabilised.noise.needs_scales else ():
+    is_plain = task.request.runs_plain(stabilised.view.picture) or scene.counts
+    coarse = []
+    for scale in itertools.count(1) if stabilised.noise.needs_scales and not is_plain else ():
         if (found := coarser_scene(scene, stabilised.scaling, scale)) is None:
             break
         scene = found[0]
-        chosen = choice.filter_for(scene, task, scale).chosen
-        choice = choice._replace(coarse=(*choice.coarse, chosen))
-    return choice
+        stored = choice.coarse[scale - 1] if scale <= len(choice.coarse) else {}
+        coarse.append({**stored, **choice.filter_for(scene, task, scale).chosen})
+    return choice._replace(coarse=tuple(coarse))
 
 
 def _side_by_side(pages: list[Scene]) -> Scene:

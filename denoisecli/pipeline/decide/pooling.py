@@ -13,6 +13,7 @@ from denoisecli.image.view import working_type
 from denoisecli.noise.estimate.measure import Measured, given_noise, measure, measure_with
 from denoisecli.noise.estimate.survey import BLOCK
 from denoisecli.noise.models.model import MODELS
+from denoisecli.noise.stored import as_if_stored
 from denoisecli.pipeline.decide.likeness import fine_level, sample_blocks
 from denoisecli.pipeline.prepare.steps import Prepared
 from denoisecli.pipeline.task import Task
@@ -61,7 +62,8 @@ def measure_picture(picture: Picture, task: Task) -> Measured:
         return measure_with(picture, needs.sigma_estimator)
     published = ("white", "poisson") if needs.counts else ("white",)
     models = published if request.settings["published"] else MODELS
-    return measure(picture, task.workers, request.noise, models, needs.opponent)
+    view, noise = measure(picture, task.workers, request.noise, models, needs.opponent)
+    return Measured(view, noise if request.is_plain else as_if_stored(view, noise))
 
 
 def measure_pooled(pictures: Sequence[Picture], task: Task) -> Measured:

@@ -45,6 +45,8 @@ class Finisher:
             for plane in stabilised.noise.planes
         )
         self.pixels: Pixels = np.empty(picture.pixels.shape, picture.pixels.dtype)
+        self.given_back: list[float] = []
+        """For each box, the sum of the shares that the control step put back."""
         names = [GIVEN_BACK] if wants_maps and not plain else []
         self.maps = {name: np.zeros(picture.shape, np.float32) for name in names}
         reaches = (
@@ -67,6 +69,7 @@ class Finisher:
                 ripples.remove_ripples(noisy, removed, self._spectra)
             tested = self._stabilised.as_gaussian(removed, filtered)
             shares = self._control.give_back(removed, tested, None if self._scene.counts else noisy)
+            self.given_back.append(float(shares[inner].sum()))
             if self.maps:
                 self.maps[GIVEN_BACK][box] = shares[inner]
             filtered = noisy - removed

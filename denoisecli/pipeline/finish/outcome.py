@@ -16,6 +16,7 @@ from denoisecli.pipeline.task import Task
 
 COUNTED_BY_PICTURE = ("hot_pixels", "mended", "impulses")
 """The fields of the noise that differ between pictures that share a model."""
+LEVELS = ("sigma", "gain", "offset", "read_noise", "looks", "coils", "correlation")
 
 
 class Record(NamedTuple):
@@ -28,14 +29,41 @@ class Record(NamedTuple):
     """The settings that were decided from the image."""
     noise: dict[str, Any]
     """The noise model under "model", and its levels."""
+    repeats: tuple[str, dict[str, Any]]
+    """A method, and the settings to name beside the user's options, that give the same result."""
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, treatment: Treatment, request: Request, noise: dict[str, Any]) -> "Record":
         choice = treatment.choice or Choice(request.method)
         reported = load_method(choice.method).reported
-        return cls(
-            choice.method, reported(choice.settings(request)), reported(choice.chosen), noise
-        )
+        settings, chosen = reported(choice.settings(request)), reported(choice.chosen)
+        repeats = _repeats(treatment, choice, request)
+        return cls(choice.method, settings, chosen, noise, repeats, treatment.warnings)
+
+    def settings_in_words(self) -> str:
+        settings = (f"{x.rstrip('_')} {y}" for x, y in self.settings.items() if y is not None)
+        return ", ".join([self.method, *settings])
+
+    def in_words(self) -> str:
+        """For a file's header."""
+        levels = (f"{name} {self.noise[name]}" for name in LEVELS if name in self.noise)
+        noise = "no noise" if self.noise["left_alone"] else f"{self.noise['model']} noise"
+        return f"{self.settings_in_words()}; {', '.join([noise, *levels])}"
+
+
+def _repeats(treatment: Treatment, choice: Choice, request: Request) -> tuple[str, dict[str, Any]]:
+    method = load_method(choice.method)
+    named = method.reported(choice.chosen)
+    # Under its own name, a method may measure the noise in its own way.
+    is_measured_alike = not method.needs(choice.settings(request)).sigma_estimator
+    if treatment.choices or (choice.method != request.method and not is_measured_alike):
+        return request.method, {}
+    # Named settings would reach the coarser scales too. Left open, they are chosen alike again.
+    if choice.coarse or len(named) < len(choice.chosen):
+        return choice.method, {}
+    implied = method.settings(request.settings["preset"])
+    return choice.method, {x: y for x, y in named.items() if y not in (None, implied[x])}
 
 
 class Outcome(NamedTuple):
@@ -44,6 +72,8 @@ class Outcome(NamedTuple):
     record: Record
     maps: dict[str, Planes]
     """The method's and the pipeline's maps, each (*spatial), if asked for."""
+    given_back: float = 0.0
+    """The mean share of what was removed that the control step put back."""
 
 
 def make_outcome(

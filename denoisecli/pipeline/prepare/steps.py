@@ -34,6 +34,8 @@ class Input(NamedTuple):
     """Whether it is a colour mosaic, if that has been decided already."""
     impulses: Impulses | Literal[False] | None = None
     """Its impulses, or False for none, if that has been decided already."""
+    channel: tuple[int, int] | None = (0, 1)
+    """As `Source.channel`."""
 
 
 class Prepared(NamedTuple):
@@ -62,7 +64,12 @@ def prepare(given: Input, task: Task, may_arrange: bool = True) -> Prepared:
         request = request._replace(strength=request.strength * request.chroma, chroma=1.0)
     require_dimensions(request, len(given.picture.shape))
     plain = request.is_plain or not may_arrange
-    arranged = arrange(given.picture, plain, given.mosaic)
+    picture, mosaic = given.picture, given.mosaic
+    if request.detector:
+        picture = picture._replace(unbounded=False)  # The figures hold only for linear light.
+    if request.profile and mosaic is None:
+        mosaic = request.profile[0]["basis"] == "mosaic"
+    arranged = arrange(picture, plain, mosaic)
     picture, defects = arranged.picture, {}
     impulses = given.impulses
     if impulses is None and not request.runs_plain(picture):
