@@ -23,7 +23,7 @@ from denoisecli.pipeline.request import Request
 
 _UNLISTED = (
     "model", "by_brightness", "doubt", "left_alone", "mosaic", "amplitude", "hot_pixels", "mended",
-    "few_counts", "unsure", "misnamed", "impulses",
+    "few_counts", "unsure", "misnamed", "impulses", "faint_repeats",
 )  # fmt: skip
 """Fields of the noise that are too long to list, or that the remarks put in words."""
 

@@ -110,6 +110,11 @@ def cautions(report: dict[str, Any]) -> list[str]:
             "left wholly or mostly as it was, since its grain may be texture; "
             "if it is noise, try --noise correlated"
         )
+    if report.get("faint_repeats"):
+        said.append(
+            "its pages were denoised one at a time, and faint detail may be lost; "
+            "they show one scene, so try --video, or --volume for slices"
+        )
     if kind := report.get("misnamed"):
         said.append(f"--noise {kind} was not used, since that noise has no negative values")
     return said

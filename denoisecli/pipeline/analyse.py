@@ -4,10 +4,12 @@ import functools
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
+from denoisecli.noise.estimate.measure import Measured
 from denoisecli.pipeline.analysis import Analysis, Treatment
 from denoisecli.pipeline.decide.choice import choose_for_frames, choose_for_pages
 from denoisecli.pipeline.decide.groups import Group, Pages, group_pages
 from denoisecli.pipeline.decide.known import treat_as_known
+from denoisecli.pipeline.decide.likeness import are_faint_repeats
 from denoisecli.pipeline.decide.pooling import (
     FEWEST_POOLED,
     measure_frames,
@@ -56,8 +58,13 @@ def analyse_frames(frames: Iterable[Prepared], task: Task) -> Iterator[tuple[Pre
     from denoisecli.pipeline.decide.shots import mark_last_frames
 
     waiting: list[Prepared] = []
-    shared, number = None, 0
-    for frame, is_last in mark_last_frames(frames):
+    shared: Treatment | None = None
+    number = 0
+
+    def present_model() -> Measured | None:
+        return shared.measured if shared else None
+
+    for frame, is_last in mark_last_frames(frames, present_model):
         waiting.append(frame)
         if shared is None and is_last and len(waiting) == 1:
             alone = treat_as_known(frame, task) or Treatment.of(
@@ -91,7 +98,14 @@ def _analyse_pages(source: Source, stack: Sequence[int], task: Task) -> dict[int
         functools.partial(source.prepared, task=task), None if source.in_memory else source.preview
     )
     groups, others = _known_groups(source, pages, stack, task)
-    return _with_choices(pages, groups + (group_pages(pages, others, task) if others else []), task)
+    groups += group_pages(pages, others, task) if others else []
+    analysis = _with_choices(pages, groups, task)
+    if len(stack) > 2 and not (task.request.stack or task.request.is_plain):
+        alike = list(max(groups, key=len))
+        pair = alike[len(alike) // 2 :][:2]
+        if len(alike) > 2 and are_faint_repeats([pages.read(x).picture for x in pair]):
+            return {index: own._replace(is_faint_repeat=True) for index, own in analysis.items()}
+    return analysis
 
 
 def _analyse_series(source: Source, stack: Sequence[int], task: Task) -> dict[int, Treatment]:

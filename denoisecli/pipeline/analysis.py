@@ -61,6 +61,8 @@ class Treatment(NamedTuple):
     choices: tuple[Choice, ...] = ()
     impulses: Impulses | None = None
     """Those that were mended before the noise was measured."""
+    is_faint_repeat: bool = False
+    """It is filtered alone, though the pages beside it show the same faint scene."""
     warnings: tuple[str, ...] = ()
     """How the picture differs from what a profile or --gain says."""
 

@@ -11,10 +11,12 @@ import nibabel
 import numpy as np
 import pytest
 import tifffile
+from scipy import ndimage
 
 from benchmarks.cameras import eight_bit
 from benchmarks.data import add_noise
 from denoisecli import denoise
+from tests.batch.helpers import assert_one_error
 from tests.pipeline.test_stacks import panning, spectra
 from tests.support import COMMAND, run
 
@@ -178,3 +180,17 @@ def test_refusals(call, arguments, status, message):
     result = call(*arguments.split())
     assert (result.returncode, result.stderr.count(b"\n")) == (status, 1)
     assert message.encode() in result.stderr
+
+
+def test_a_faint_movie_with_no_flag_keeps_its_cells_and_earns_one_line(call, data):
+    path = data / "unpaired/calcium_movie.tif"
+    assert_one_error(call("auto", path, "out.tif"), 0, "warning: ", "try --video")
+    noisy, result = tifffile.imread(path).astype(float), tifffile.imread("out.tif")
+
+    def likeness(frames):
+        """To the mean of the other frames, whose noise is their own."""
+        pairs = ((frames[at], np.delete(noisy, at, 0).mean(0)) for at in range(len(noisy)))
+        return np.mean([np.corrcoef(x.ravel(), y.ravel())[0, 1] for x, y in pairs])
+
+    blurs = (ndimage.gaussian_filter(noisy, (0, width, width)) for width in (1.5, 2, 3))
+    assert likeness(result) > 0.95 * max(map(likeness, blurs))

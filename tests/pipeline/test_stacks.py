@@ -253,3 +253,20 @@ def test_beads_keep_their_places_and_brightness(data, stack):
     assert shifts.max() < 0.05
     assert np.abs(gains - 1).max() < 0.01
     assert (before - 1.0 * after).std() > 1.5
+
+
+_REMEASURED = pytest.mark.xfail(
+    reason="a limit stated in docs/stacks.md: a new model starts a shot"
+)
+
+
+@pytest.mark.parametrize("scale", [np.asarray, pytest.param(np.log, marks=_REMEASURED)])
+@pytest.mark.parametrize("ground", [0.2, 1])
+def test_bleaching_cells_fade_with_no_jumps(ground, scale):
+    random, (y, x) = np.random.default_rng(0), np.mgrid[:96, :96]
+    spots = ((y - top) ** 2 + (x - left) ** 2 for top, left in random.uniform(8, 88, (10, 2)))
+    cells = sum(np.exp(-((spot / 60) ** 2)) for spot in spots)
+    noisy = random.poisson([(ground + 14 * cells) * 0.96**at for at in range(48)]).astype("f4")
+    result = denoise(noisy, video=True, threads=1)
+    before, after = (np.abs(np.diff(scale(x[:, cells > 0.5].mean(1)))) for x in (noisy, result))
+    assert after.max() <= before.max()

@@ -1,7 +1,7 @@
 """Quick looks at a page, to tell whether it is like another. They need no noise model."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,6 +24,8 @@ LONGEST_SIDE = 1024
 CUT_SHARE, CUT_NOISE = 0.5, 3
 """At a cut, most places change by over this share of the scene's contrast, and by over so many
 times what noise could do."""
+LIKENESS = 0.5
+"""The least correlation between the thumbnails of two pages that show one scene."""
 
 
 def whole_blocks(planes: Planes) -> Planes:
@@ -77,6 +79,18 @@ class Summary(NamedTuple):
         pair = np.array([other.thumbnail, self.thumbnail])
         pair /= max(np.abs(pair).max(), np.finfo(np.float32).tiny)
         return all(_differ(pair, shift) for shift in ((0, 0), *find_shifts(pair).tolist()))
+
+
+def are_faint_repeats(pages: Sequence[Picture]) -> bool:
+    """Whether two pages show one scene, and the noise is stronger than that scene's contrast."""
+    if len(pages[0].shape) != 2 or pages[0].shape != pages[1].shape:
+        return False
+    first, second = map(Summary.of, pages)
+    if not first.level > 0:
+        return False
+    with np.errstate(all="ignore"):
+        shared = np.cov([x.thumbnail.ravel() / first.level for x in (first, second)])
+    return bool(LIKENESS * shared.diagonal().mean() < shared[0, 1] < 1)
 
 
 def _differ(pair: Planes, shift: tuple[int, int]) -> bool:

@@ -38,6 +38,7 @@ class Record(NamedTuple):
         choice = treatment.choice or Choice(request.method)
         reported = load_method(choice.method).reported
         settings, chosen = reported(choice.settings(request)), reported(choice.chosen)
+        noise = noise | ({"faint_repeats": True} if treatment.is_faint_repeat else {})
         repeats = _repeats(treatment, choice, request)
         return cls(choice.method, settings, chosen, noise, repeats, treatment.warnings)
 
