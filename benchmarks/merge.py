@@ -121,17 +121,21 @@ def _large(folder: Path) -> str:
     for number, name in enumerate(names[8:]):
         shutil.copy(names[number % 8], name)
     options, out = ("--threads", "1"), folder / "out.jpg"
-    costs = {"`auto` on one": cost_of(DENOISE, "auto", *options, names[0], out)}
-    for count in (8, 80):
-        costs[f"`merge` of {count}"] = cost_of(
-            DENOISE, "merge", *options, "-o", out, *names[:count]
-        )
+    merging = (DENOISE, "merge", *options, "-o", out)
+    runs = [
+        (cost_of(DENOISE, "auto", *options, names[0], out), cost_of(*merging, *names[:8]))
+        for _ in range(3)
+    ]
+    costs = dict(zip(("`auto` on one", "`merge` of 8"), np.median(runs, 0), strict=True))
+    costs["`merge` of 80"] = cost_of(*merging, *names)
     unit = costs["`auto` on one"][0]
     rows = [
         [name, f"{x:.1f}", f"{x / unit:.2f}", f"{peak:.0f}"] for name, (x, peak) in costs.items()
     ]
-    return "One run each, on one thread. The 80 frames are ten copies of the eight.\n\n" + table(
-        ["12-megapixel colour JPEGs", "Processor seconds", "Over `auto`", "Peak MB"], rows
+    return (
+        "On one thread. The first two rows are the medians of three runs in turn. The 80 frames "
+        "are ten copies of the eight, and are run once.\n\n"
+        + table(["12-megapixel colour JPEGs", "Processor seconds", "Over `auto`", "Peak MB"], rows)
     )
 
 

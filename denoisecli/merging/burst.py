@@ -10,11 +10,9 @@ from typing import NamedTuple
 
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels, Planes
-from denoisecli.merging.align.pyramid import (
-    reduce_frame,
-    sharpness,
-)
+from denoisecli.merging.align.pyramid import reduce_frame, sharpness
 from denoisecli.merging.base import Base
+from denoisecli.merging.combine.flaws import WITNESSES
 from denoisecli.merging.frame import open_frame
 from denoisecli.merging.total import Share, Total
 from denoisecli.runtime.workers import Workers
@@ -45,12 +43,15 @@ def merge_frames(
     advance: Callable[[int], None] = lambda pixels: None,
 ) -> Merged:
     """`read` gives a frame by its number, and `advance` is told the pixels of each that is done."""
-    candidates = _by_sharpness(read, count, workers)[:TRIES] if base is None else [base]
+    candidates, held = _sharpest(read, count, workers) if base is None else ([base], {})
+
+    def take(index: int) -> Picture:
+        return held.pop(index) if index in held else read(index)
+
     # If no candidate finds company, the sharpest stands alone.
     for number in [*candidates, candidates[0]] if len(candidates) > 1 else candidates:
-        chosen = Base(read(number), workers)
-        others = sorted({*range(count)} - {number}, key=lambda at: (abs(at - number), at))
-        placings = ((index, chosen.place(read(index))) for index in others)
+        chosen = Base(take(number), workers)
+        placings = ((index, chosen.place(take(index))) for index in _by_distance(number, count))
         first = dict(itertools.islice(placings, chosen.witnesses))
         if any(first.values()):
             break
@@ -64,7 +65,11 @@ def merge_frames(
     return Merged(*total.mean(), number, shares)
 
 
-def _by_sharpness(read: Callable[[int], Picture], count: int, workers: Workers) -> list[int]:
+def _sharpest(
+    read: Callable[[int], Picture], count: int, workers: Workers
+) -> tuple[list[int], dict[int, Picture]]:
+    """The candidates for the base. Also the first and its witnesses, to save reading them again."""
+
     def score(picture: Picture) -> float:
         middle = tuple(
             slice(max(n - JUDGED_SIDE, 0) // 2, (n + JUDGED_SIDE) // 2) for n in picture.shape
@@ -73,5 +78,18 @@ def _by_sharpness(read: Callable[[int], Picture], count: int, workers: Workers) 
         frame = open_frame(picture._replace(pixels=picture.pixels[middle], visible=visible))
         return sharpness(reduce_frame(frame, workers, despike=True).grey)
 
-    scores = [score(read(index)) for index in range(count)]
-    return sorted(range(count), key=lambda index: -scores[index])
+    scores, held = [], {}
+    for index in range(count):
+        held[index] = read(index)
+        scores.append(score(held[index]))
+        best = scores.index(max(scores))
+        wanted = {best, *_by_distance(best, count)[:WITNESSES]}
+        # The next frame may be the best, and would then want those before it.
+        wanted |= {index - 1, index} if index + 1 < count else set()
+        held = {at: picture for at, picture in held.items() if at in wanted}
+    return sorted(range(count), key=lambda index: -scores[index])[:TRIES], held
+
+
+def _by_distance(number: int, count: int) -> list[int]:
+    """The other frames, the nearest in time first."""
+    return sorted({*range(count)} - {number}, key=lambda at: (abs(at - number), at))

@@ -10,10 +10,7 @@ from denoisecli.image.tiles import grid, widened, within
 from denoisecli.kernels.merge import add_weighted
 from denoisecli.merging.base import SAMPLES, Base, Placed
 from denoisecli.merging.combine.changes import MARGIN, find_changes
-from denoisecli.merging.combine.flaws import (
-    find_consensus,
-    find_flaws,
-)
+from denoisecli.merging.combine.flaws import find_consensus, find_flaws
 from denoisecli.merging.combine.sample import Guide, Sample
 from denoisecli.merging.combine.scatter import Scatter, fine_variance, measure_scatter
 from denoisecli.merging.combine.softness import measure_softness, sharp_share

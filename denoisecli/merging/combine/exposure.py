@@ -27,6 +27,9 @@ MISJUDGED = 0.25
 """The share by which a first guess at the gain may be wrong."""
 SURE = 3
 """In standard errors. A gain nearer to 1 than this is taken as 1, which keeps the light exact."""
+SURE_LEVEL, LEVELS_ALIKE = 16, 13
+"""Chi-squared of three degrees passes the first once in 1,000 times. So many neighbours in a
+thumbnail share their noise after its first blur."""
 EXPOSED_ALIKE = 0.01
 """Of the base's range: frames that are exposed alike differ by less in brightness."""
 MOST_HIDDEN = 0.95
@@ -88,8 +91,10 @@ def match_exposure(base: Reduced, frame: Reduced, motion: Motion, stars: bool) -
             gain = _gain(*_details(flat, hidden)[:, ~hidden])
         gains.append(gain)
         left, values = (own - gain * other).take(chosen), gain * other.take(chosen)
-        may_bend = gain != 1 and not stars
-        fits.append(fit_bend(left, values, terms) if may_bend else (robust_fit(left, terms), None))
+        if gain != 1 and not stars:
+            fits.append(fit_bend(left, values, terms))
+        else:
+            fits.append((_level(left, terms, int((~outside).sum())), None))
     levels, bends = zip(*fits, strict=True)
     return Exposure(np.array(gains), np.array(levels), bends, ceilings, limits)
 
@@ -112,6 +117,14 @@ def _compare_clipping(
             tops = base.points.max((1, 2), keepdims=True)
             return hidden, None, np.maximum(ours, tops)
     return outside, None, None
+
+
+def _level(left: Planes, terms: Floats, area: int) -> Floats:
+    """Zero unless it is sure. Matching the base's noise would throw away the frame's own light."""
+    level = robust_fit(left, terms)
+    plane, samples = level @ terms, min(len(left), area / LEVELS_ALIKE)
+    is_sure = np.mean(plane**2) * samples > SURE_LEVEL * spread(left - plane) ** 2
+    return level if is_sure else np.zeros_like(level)
 
 
 def _plane(level: Floats, rows: Floats, columns: Floats) -> Planes:
