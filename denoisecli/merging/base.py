@@ -59,7 +59,7 @@ class Base:
         self._aligner = Aligner(self._levels, self.kind.stars) if self._alignable else None
         values = np.unique([np.resize(self.frame.view.read(box), 1024) for box in self.samples])
         self.step = float(np.diff(values).min()) if len(values) > 1 else 0.0
-        """Between the values that a sample can have. One photon more is never a change."""
+        """Between the values that a sample can have. Two photons more are never a change."""
 
     @property
     def witnesses(self) -> int:

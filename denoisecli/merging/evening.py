@@ -10,7 +10,7 @@ from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Pixels, Planes
 from denoisecli.image.tiles import grid
 from denoisecli.merging.frame import open_frame
-from denoisecli.merging.planes import interpolated, repeated, shrink, shrunk, smooth
+from denoisecli.merging.planes import interpolated, shrink, shrunk, smooth
 
 GROUND_HALVINGS = 4
 """Contrast is lowered about a blur so wide that next to no noise is left in it."""
@@ -36,18 +36,20 @@ class Evening:
         self._ground = smooth(small, 1.4)
 
     def lower(self, pixels: Pixels) -> None:
-        self._scale(pixels, self._contrast)
+        self._scale(pixels, lowering=True)
 
     def restore(self, pixels: Pixels) -> None:
-        self._scale(pixels, 1 / self._contrast)
+        self._scale(pixels, lowering=False)
 
-    def _scale(self, pixels: Pixels, factors: Planes) -> None:
+    def _scale(self, pixels: Pixels, lowering: bool) -> None:
         """In place."""
         view = self._view._replace(picture=self._view.picture._replace(pixels=pixels))
         for box in self._tiles:
-            if (factors[shrunk(box)] != 1).any():
+            if (self._contrast[shrunk(box)] != 1).any():
                 rows, columns = (np.arange(axis.start, axis.stop) + 0.5 for axis in box)
                 change = view.read_with_holes(box)
                 change -= interpolated(self._ground, 2**GROUND_HALVINGS, rows, columns)
-                change *= repeated(factors[shrunk(box)], change.shape) - 1
+                # Steps in the contrast would be smoothed away, and come back as a grid.
+                contrast = interpolated(self._contrast, 2, rows, columns)
+                change *= (contrast if lowering else 1 / contrast) - 1
                 view.write(pixels, box, np.nan_to_num(change, copy=False))

@@ -10,6 +10,7 @@ from astropy.io import fits
 from PIL import Image
 from scipy import ndimage
 
+from denoisecli import denoise, merge
 from tests.batch.manual import recipes
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -27,16 +28,23 @@ def test_a_burst_loses_its_noise_and_keeps_its_grain(call, data):
     for number in range(1, 9):
         with Image.open(data / f"bursts/handheld/{number}.jpg") as frame:
             frame.crop((400, 480, 656, 704)).save(f"burst/{number}.jpg", quality=98)
+    # The first three were taken without a shake. Two are kept out, to show what is really there
+    # with noise that the result cannot share.
+    held_out = [iio.imread(f"burst/{number}.jpg") for number in (1, 2)]
+    for number in (1, 2):
+        Path(f"burst/{number}.jpg").unlink()
     run_recipes(call, "A burst")
-    # The first four were taken without a shake, so their mean shows what is really there.
-    still = np.array([iio.imread(f"burst/{n}.jpg") for n in (1, 2, 3, 4)]).mean(-1)
-    result = iio.imread("clean.tif").mean(-1) / 257
-    ours, one, first, second = (
-        (x - ndimage.gaussian_filter(x, 3))[10:80, 10:240]
-        for x in (result, still[2], still[:2].mean(0), still[3])
+    frames = [iio.imread(f"burst/{number}.jpg") for number in range(3, 9)]
+    plain = merge(frames, base=0, channel_axis=-1, strength=0)
+    alone = denoise(frames[0], channel_axis=-1, preset="fast")
+    ours, plain, alone, one, truth = (
+        (x.mean(-1) - ndimage.gaussian_filter(x.mean(-1), 3))[10:80, 10:240]
+        for x in (iio.imread("clean.tif") / 257, plain, alone, frames[0], np.mean(held_out, 0))
     )
-    assert (ours * first).sum() > 0.85 * (second * first).sum()
-    assert (ours - first).std() < 0.65 * (one - first).std()
+    kept = [(x * truth).sum() / (one * truth).sum() for x in (ours, plain, alone)]
+    print(kept, (ours - truth).std() / (one - truth).std())
+    assert kept[0] > max(0.8 * kept[1], kept[2])
+    assert (ours - truth).std() < 0.65 * (one - truth).std()
 
 
 def test_a_night_keeps_its_light_and_its_stars_round(call, data):

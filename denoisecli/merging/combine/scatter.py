@@ -91,7 +91,7 @@ class Scatter(NamedTuple):
 def measure_scatter(samples: list[Sample], step: float) -> Scatter | None:
     """None if the frame covers none of the samples. `step` lies between the values of a pixel."""
     differences = [sample.difference for sample in samples]
-    if not (scatter := _of_pixels(samples, step**2 / 6 + 1e-12)):
+    if not (scatter := _of_pixels(samples, step**2 / 4 + 1e-12)):
         return None
     expected = [scatter.pixel_variance(sample) for sample in samples]
     heights = [sample.guide.stars for sample in samples if sample.guide.stars is not None]
