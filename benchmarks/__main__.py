@@ -1,4 +1,4 @@
-"""Runs the benchmarks, and rewrites their sections of docs/benchmarks.md."""
+"""Runs the benchmarks, and rewrites their pages in docs/benchmarks/."""
 
 import importlib
 import platform
@@ -17,7 +17,6 @@ TOPICS = (
     "profiles",    "merge", "video_files", "formats", "raw", "batch",
     "aws", "owf", "nlm", "ici", "pointwise", "ssh", "bm3d",
 )  # fmt: skip
-PAGE = DOCS / "benchmarks.md"
 
 
 def hardware() -> str:
@@ -27,21 +26,14 @@ def hardware() -> str:
     return f"{allowed_threads()} cores ({processor}, {INSTRUCTION_SETS[active_instruction_set()]})"
 
 
-def section(topic: str) -> str:
+def page(topic: str) -> str:
     module = importlib.import_module(f"benchmarks.{topic}")
     origin = f"From `make bench TOPICS={topic}` on {hardware()}."
-    return f"## {module.TITLE}\n\n{module.measure().strip()}\n\n{origin}\n"
-
-
-def write_section(topic: str, text: str) -> None:
-    introduction, *parts = re.split(r"<!-- (\w+) -->\n", PAGE.read_text())
-    sections = {**dict(zip(parts[::2], parts[1::2], strict=True)), topic: text + "\n"}
-    ordered = (f"<!-- {name} -->\n{sections[name]}" for name in TOPICS if name in sections)
-    PAGE.write_text(introduction + "".join(ordered))
+    return f"# {module.TITLE}\n\n{module.measure().strip()}\n\n{origin}\n"
 
 
 @click.command()
-@click.option("--write", is_flag=True, help="Also rewrite docs/benchmarks.md.")
+@click.option("--write", is_flag=True, help="Also rewrite their pages in docs/benchmarks/.")
 @click.argument("topics", nargs=-1, type=click.Choice(TOPICS))
 def main(write: bool, topics: tuple[str, ...]) -> None:
     """Measure the topics named, or all of them. Keep the machine otherwise idle."""
@@ -49,12 +41,12 @@ def main(write: bool, topics: tuple[str, ...]) -> None:
         raise click.ClickException(NO_DATA)
     for topic in topics or TOPICS:
         try:
-            text = section(topic)
+            text = page(topic)
         except FileNotFoundError as error:
             raise click.ClickException(f"{topic}: {error}") from error
         print(text, flush=True)
         if write:
-            write_section(topic, text)
+            (DOCS / "benchmarks" / f"{topic}.md").write_text(text)
 
 
 if __name__ == "__main__":

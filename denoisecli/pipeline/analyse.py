@@ -101,7 +101,7 @@ def _analyse_pages(source: Source, stack: Sequence[int], task: Task) -> dict[int
     groups += group_pages(pages, others, task) if others else []
     analysis = _with_choices(pages, groups, task)
     if len(stack) > 2 and not (task.request.stack or task.request.is_plain):
-        alike = list(max(groups, key=len))
+        alike = max((list(group) for group in groups), key=len)
         pair = alike[len(alike) // 2 :][:2]
         if len(alike) > 2 and are_faint_repeats([pages.read(x).picture for x in pair]):
             return {index: own._replace(is_faint_repeat=True) for index, own in analysis.items()}

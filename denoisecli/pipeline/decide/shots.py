@@ -66,7 +66,7 @@ def _expected(summaries: Sequence[Summary], model: Measured) -> float:
     brightness = np.quantile([summary.thumbnail for summary in summaries], QUIET)
     # Luminance is the sum of the channels over root 3.
     value = (brightness - view.offset[0]) / view.unit[0] * (3**0.5 if noise.opponent else 1)
-    return math.sqrt(max(noise.planes[0].variance_at(np.array(value, np.float64)), LEAST_SIGMA**2))
+    return math.sqrt(noise.planes[0].variance_at(np.array(value, np.float64)) + LEAST_SIGMA**2)
 
 
 def _differ(first: float, second: float, factor: float) -> bool:
