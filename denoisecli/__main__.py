@@ -18,10 +18,12 @@ def main() -> NoReturn:
     _fill_closed_descriptors()
 
     from denoisecli.batch.run.interrupts import exit_on_signals
+    from denoisecli.runtime.allocator import keep_freed_memory
     from denoisecli.runtime.deprecations import hide_deprecations
 
     exit_on_signals()
     hide_deprecations()
+    keep_freed_memory()
 
     # Searching the modules for garbage, as they load and at exit, would slow every short run.
     gc.disable()

@@ -198,10 +198,8 @@ def _cell_means(planes: Planes) -> Planes:
     samples = planes[:, :-OVERHANG:2, :-OVERHANG]
     samples = samples.reshape(len(planes), -1, CELL // 2, samples.shape[2])
     known = np.isfinite(samples)
-    rows = (
-        (samples if known.all() else np.where(known, samples, 0)).sum(2),
-        known.view(np.uint8).sum(2, np.uint8),
-    )
+    samples = samples if known.all() else np.where(known, samples, 0)
+    rows = samples.sum(2), known.view(np.uint8).sum(2, np.uint8)
     sums, counts = (x.reshape(*x.shape[:2], -1, CELL).sum(-1, np.float32) for x in rows)
     with np.errstate(invalid="ignore"):
         return np.moveaxis(np.asarray(sums / counts, np.float32), 0, -1)
