@@ -1,6 +1,7 @@
 """Block matching in a stack of planes: a volume, or frames of video."""
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, uint8_t
 from libc.stdlib cimport abs
@@ -12,6 +13,7 @@ import numpy as np
 
 cdef extern from "bm4d_loops.h" nogil:
     enum:
+        COLUMN
         MAX_LANES
 
     ctypedef struct bm4d_nearest:
@@ -27,13 +29,25 @@ cdef extern from "bm4d_loops.h" nogil:
         ptrdiff_t channel_pitch
         int32_t reference
 
+    ctypedef struct bm4d_columns:
+        int count
+        const int32_t *offsets
+        const float *penalties
+
     ctypedef struct bm4d_loops:
         void try_row(const bm4d_search *, int32_t, int, const float *,
                      bm4d_nearest *) noexcept nogil
-        float distance(const block_layout *, const float *, const float *) noexcept nogil
+        void try_columns(const bm4d_search *, int32_t, const bm4d_columns *, float *,
+                         bm4d_nearest *) noexcept nogil
+        float distance(ptrdiff_t, const float *, const float *) noexcept nogil
 
     void keep_if_near(bm4d_nearest *nearest, float distance, int32_t place)
     const bm4d_loops *bm4d_loops_for(int instruction_set)
+
+
+# The largest radius of a window of columns.
+cdef enum:
+    WIDEST = 32
 
 
 cdef struct Point:
@@ -44,8 +58,8 @@ cdef inline void start_list(bm4d_nearest *nearest, int capacity, float limit) no
     nearest.count, nearest.capacity, nearest.limit = 0, capacity, limit
 
 
-cdef const float[::1] with_slack(values):
-    return np.concatenate([values.ravel(), np.zeros(MAX_LANES, np.float32)])
+cdef const float[::1] with_slack(values, int before=0, int after=MAX_LANES):
+    return np.pad(values.ravel(), (before, after))
 
 
 @cython.final
@@ -82,9 +96,10 @@ cdef class Blocks:
 
     def __init__(self, guide, bint cubes, references, int size, int instruction_set):
         channels, depth, height, width = guide.shape
-        self.loops, self.guide = bm4d_loops_for(instruction_set), with_slack(guide)
+        cdef int slack = (2 * WIDEST + COLUMN) * (width + 1)
+        self.loops, self.guide = bm4d_loops_for(instruction_set), with_slack(guide, slack, slack)
         self.search.layout = block_layout(cubes, width, height * width)
-        self.search.guide, self.search.channels = &self.guide[0], channels
+        self.search.guide, self.search.channels = &self.guide[slack], channels
         self.search.channel_pitch = depth * height * width
         side = CUBE if cubes else SIDE
         self.last = Point(depth - (CUBE if cubes else 1), height - side, width - side)
@@ -150,21 +165,70 @@ cdef class Blocks:
 
 
 @cython.final
+cdef class Columns:
+    """A square `Window` within one frame, with the memory for one thread to search it."""
+
+    cdef Blocks blocks
+    cdef int radius
+    cdef const int32_t[::1] down, across, offsets
+    cdef float[::1] penalties, clipped, distances
+
+    def __init__(self, Blocks blocks, penalties):
+        self.blocks, self.radius = blocks, penalties.shape[2] // 2
+        if self.radius > WIDEST:
+            raise ValueError("the window is too wide")
+        columns = np.pad(penalties[0].T, [(0, 0), (0, COLUMN)], constant_values=np.inf)
+        patches = []
+        for x, column in enumerate(columns):
+            if len(used := np.flatnonzero(np.isfinite(column))):
+                length = -((used[0] - used[len(used) - 1] - 1) // COLUMN) * COLUMN
+                patches += [(used[0] + step, x) for step in range(length)]
+        down, across = np.array(patches, np.int32).reshape(-1, 2).T
+        self.down, self.across = down - self.radius, across - self.radius
+        offsets = np.multiply(self.down, blocks.search.layout.row_pitch) + self.across
+        self.offsets = offsets.astype(np.int32)
+        self.penalties = np.append(columns[across, down], [np.inf] * MAX_LANES).astype(np.float32)
+        self.clipped, self.distances = np.array(self.penalties), np.array(self.penalties)
+
+    cdef void look_around(self, Point centre, bm4d_nearest *nearest) noexcept nogil:
+        cdef bm4d_search *search = &self.blocks.search
+        cdef Point last = self.blocks.last
+        cdef int index, inside = min(centre.y, centre.x, last.y - centre.y, last.x - centre.x)
+        cdef bm4d_columns window = bm4d_columns(
+            self.offsets.shape[0], &self.offsets[0], &self.penalties[0]
+        )
+        if inside < -self.radius:
+            return
+        if inside < self.radius:
+            window.penalties = &self.clipped[0]
+            for index in range(window.count):
+                self.clipped[index] = self.penalties[index] if (
+                    0 <= centre.y + self.down[index] <= last.y
+                    and 0 <= centre.x + self.across[index] <= last.x
+                ) else INFINITY
+        self.blocks.loops.try_columns(
+            search,
+            centre.z * search.layout.plane_pitch + centre.y * search.layout.row_pitch + centre.x,
+            &window, &self.distances[0], nearest,
+        )
+
+
+@cython.final
 cdef class Follower:
     """The working memory of a search that follows motion."""
 
     cdef Blocks blocks
-    cdef Window own, wide, narrow
+    cdef Columns own, wide, narrow
     cdef const float[:, :, ::1] noisy
     cdef const int32_t[:, ::1] shifts
-    cdef int frames, per_frame, wide_radius
+    cdef int frames, per_frame
     cdef float cutoff, repeated
     cdef bm4d_nearest nearest
 
     def __init__(self, Blocks blocks, noisy, shifts, pursuit):
         self.blocks, self.noisy, self.shifts = blocks, noisy, shifts
-        self.own, self.wide, self.narrow = map(Window, (pursuit.own, pursuit.wide, pursuit.narrow))
-        self.wide_radius = pursuit.wide.shape[2] // 2
+        self.own, self.wide = Columns(blocks, pursuit.own), Columns(blocks, pursuit.wide)
+        self.narrow = Columns(blocks, pursuit.narrow)
         self.frames, self.per_frame = pursuit.frames, pursuit.per_frame
         self.cutoff, self.repeated = pursuit.cutoff, pursuit.repeated
 
@@ -174,7 +238,7 @@ cdef class Follower:
         start_list(&self.nearest, self.blocks.members.shape[1] - 1, 1e30)
         self.follow(start, 1)
         self.follow(start, -1)
-        self.blocks.look_around(start, self.own, &self.nearest)
+        self.own.look_around(start, &self.nearest)
         self.blocks.take(group, &self.nearest)
 
     cdef void follow(self, Point start, int direction) noexcept nogil:
@@ -192,7 +256,7 @@ cdef class Follower:
                 ahead.z = at.z + direction
                 ahead.y = start.y + rounded((at.y - start.y) * (step + 1), step)
                 ahead.x = start.x + rounded((at.x - start.x) * (step + 1), step)
-                self.blocks.look_around(ahead, self.narrow, &found)
+                self.narrow.look_around(ahead, &found)
             else:
                 self.first_step(start, direction, &found)
             if not found.count:
@@ -207,17 +271,17 @@ cdef class Follower:
         """Where it was, and where a pan too fast for that window would have taken it."""
         cdef int z = start.z + direction, pair = min(z, start.z)
         cdef int down = direction * self.shifts[pair, 0], across = direction * self.shifts[pair, 1]
-        if max(abs(down), abs(across)) > 2 * self.wide_radius:
-            self.blocks.look_around(Point(z, start.y, start.x), self.wide, found)
-        elif max(abs(down), abs(across)) <= self.wide_radius // 2:
+        if max(abs(down), abs(across)) > 2 * self.wide.radius:
+            self.wide.look_around(Point(z, start.y, start.x), found)
+        elif max(abs(down), abs(across)) <= self.wide.radius // 2:
             down = across = 0
-        self.blocks.look_around(Point(z, start.y + down, start.x + across), self.wide, found)
+        self.wide.look_around(Point(z, start.y + down, start.x + across), found)
 
     cdef bint is_repeat(self, int32_t first, int32_t second) noexcept nogil:
         """Codecs and changes of frame rate copy blocks, noise and all. A copy is no evidence."""
         cdef const float *noisy = &self.noisy[0, 0, 0]
-        cdef block_layout *layout = &self.blocks.search.layout
-        return self.blocks.loops.distance(layout, noisy + first, noisy + second) < self.repeated
+        cdef ptrdiff_t pitch = self.blocks.search.layout.row_pitch
+        return self.blocks.loops.distance(pitch, noisy + first, noisy + second) < self.repeated
 
 
 cdef inline int rounded(int numerator, int denominator) noexcept nogil:

@@ -19,6 +19,8 @@ CUBE_HAAR: Table = np.array([[1] * 4, [1, 1, -1, -1], *np.kron(np.eye(2), [1, -1
 STAGGER = (0.7549, 0.5698)
 """In steps, from one plane to the next. These irrational shares spread the shifts most evenly."""
 CUBE_WINDOW = np.kaiser(4, 1.5)
+PILLAR = 32
+"""References are taken through all the planes in pillars of this side, which fit the cache."""
 
 
 def plan_cubes(
@@ -63,7 +65,9 @@ def reference_places(
         turn = (z + origin[0]) // steps[0]
         rows, columns = (along(at, int(turn * STAGGER[at - 1] % 1 * steps[at])) for at in (1, 2))
         places.append(((z * shape[1] + rows[:, None]) * shape[2] + columns).ravel())
-    return np.concatenate(places)
+    flat = np.concatenate(places)
+    y, x = np.divmod(flat % (shape[1] * shape[2]), shape[2])
+    return flat[np.lexsort(np.array([x // PILLAR, y // PILLAR], np.uint16))]
 
 
 class BlockPass(NamedTuple):
