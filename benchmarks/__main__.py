@@ -13,8 +13,8 @@ from denoisecli.runtime.quotas import allowed_threads
 from denoisecli.runtime.simd import INSTRUCTION_SETS, active_instruction_set
 
 TOPICS = (
-    "overview", "speed", "kernels", "commands", "sweep", "noise", "instruments", "stacks",
-    "profiles",    "merge", "video_files", "formats", "raw", "batch",
+    "overview", "speed", "kernels", "commands", "throughput", "sweep", "noise", "instruments",
+    "stacks", "profiles", "merge", "video_files", "formats", "raw", "batch",
     "aws", "owf", "nlm", "ici", "pointwise", "ssh", "bm3d",
 )  # fmt: skip
 

@@ -30,9 +30,12 @@ PEAK = (
 )
 
 
+def run_command(words: Command) -> None:
+    subprocess.run(words, check=True, capture_output=True)
+
+
 def _times(commands: dict[str, Command], repeats: int) -> dict[str, float]:
-    run = partial(subprocess.run, check=True, capture_output=True)
-    return best_times({name: partial(run, words) for name, words in commands.items()}, repeats)
+    return best_times({name: partial(run_command, it) for name, it in commands.items()}, repeats)
 
 
 def through_command(file: bytes, *options: str) -> bytes:

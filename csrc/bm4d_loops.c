@@ -102,12 +102,15 @@ INLINE void compare_window(const bm4d_search *search, const float *plane, int32_
         int count = 0;
         for (; count < COLUMN * LANES && start + count < window->count; count += COLUMN) {
             vfloat sums[COLUMN] = {{0}};
-            compare_column(own, plane + centre + window->offsets[start + count], pitch, sums, COLUMN);
-            UNROLLED for (int patch = 0; patch < COLUMN; patch++) squares[count + patch] = sums[patch];
+            compare_column(own, plane + centre + window->offsets[start + count], pitch, sums,
+                           COLUMN);
+            UNROLLED for (int patch = 0; patch < COLUMN; patch++)
+                squares[count + patch] = sums[patch];
         }
         UNROLLED for (int lane = 0; lane < LANES - 1; lane++) squares[count + lane] = splat(0);
         for (int at = 0; at < count; at += LANES)
-            store(distances + start + at, load(before + start + at) + share * sum_each(squares + at));
+            store(distances + start + at,
+                  load(before + start + at) + share * sum_each(squares + at));
     }
 }
 
