@@ -68,7 +68,7 @@ estimator: build .venv/training
 	MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000 \
 		OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
 
-docs: build
+docs: build .venv/test
 	$(BIN)/python docs/commands.py
 	$(BIN)/python -m docs.pictures
 

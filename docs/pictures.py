@@ -1,7 +1,9 @@
 """Makes the manual's pictures with the product. `make docs` runs this."""
 
+import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -77,7 +79,27 @@ def methods() -> None:
     subprocess.run([sys.executable, "-m", "denoisecli", *arguments], check=True)
 
 
+def review() -> None:
+    """The top of the page that `make demo` writes."""
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium")):
+        print("review.png is left as it is: Chromium is not installed")
+        return
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
+        page = Path(scratch, "review.html")
+        command = [sys.executable, "-m", "denoisecli", "auto", "--review", page, SAMPLES.name]
+        subprocess.run([*command, scratch], check=True, cwd=SAMPLES.parent)
+        browser = driver.chromium.launch(executable_path=chromium)
+        tab = browser.new_page(viewport={"width": 820, "height": 820}, offline=True)
+        tab.goto(page.as_uri())
+        second = tab.locator("article").nth(1).bounding_box() or {"y": 0, "height": 820}
+        tab.set_viewport_size({"width": 820, "height": round(second["y"] + second["height"])})
+        tab.screenshot(path=IMAGES / "review.png")
+
+
 if __name__ == "__main__":
+    review()
     before_and_after()
     details()
     merged_burst()

@@ -16,7 +16,7 @@ from denoisecli.batch.endpoints import (
 from denoisecli.batch.plan.clashes import without_clashes
 from denoisecli.batch.plan.job import Job, Observer, Result, Status, cause_of
 from denoisecli.batch.plan.pairs import (
-    Layout,
+    Places,
     Plan,
     format_for,
     keeping_times,
@@ -91,10 +91,10 @@ class Choices(NamedTuple):
 def run_batch(request: Request, choices: Choices, command: Command) -> int:
     """Check, plan and run; return the exit status."""
     _check_choices(choices)
-    layout = _layout(choices, videos=request.stack == "video")
-    recipe = _recipe(request, choices, layout)
-    _check_streams(choices, layout)
-    plan = _plan(request, choices, layout)
+    places = _places(choices, videos=request.stack == "video")
+    recipe = _recipe(request, choices, places)
+    _check_streams(choices, places)
+    plan = _plan(request, choices, places)
     takes_only_new = choices.update or choices.no_clobber or choices.unchanged_since
     has_images = plan.jobs or plan.settled or any(map(unread_format, plan.passed_over))
     if not (has_images or choices.quiet or takes_only_new):
@@ -102,7 +102,7 @@ def run_batch(request: Request, choices: Choices, command: Command) -> int:
         hints += ["--video takes video files"] * any(map(video_extension, plan.passed_over))
         say_warning("; ".join(["no images found", *hints]))
     if not choices.dry_run:
-        make_dest_folder(layout)
+        make_dest_folder(places)
     with ExitStack() as stack:
         journal = Journal(request, command, Verbosity(choices.verbose - choices.quiet))
         if choices.review is not None:
@@ -145,16 +145,16 @@ def _check_choices(choices: Choices) -> None:
         refuse_dest_in_place(choices.paths)
 
 
-def _layout(choices: Choices, videos: bool) -> Layout:
+def _places(choices: Choices, videos: bool) -> Places:
     paths = choices.paths
     sources, dest = (paths, None) if choices.in_place else (paths[:-1], paths[-1])
     extension = choices.format and (choices.format.lower().removeprefix(".") or ".")
-    return Layout(sources, dest, choices.recursive, extension, choices.save_maps, videos)
+    return Places(sources, dest, choices.recursive, extension, choices.save_maps, videos)
 
 
-def _recipe(request: Request, choices: Choices, layout: Layout) -> Recipe:
+def _recipe(request: Request, choices: Choices, places: Places) -> Recipe:
     encoding = Encoding(
-        format_for(layout), choices.quality, choices.depth, choices.strip, choices.keep_scale
+        format_for(places), choices.quality, choices.depth, choices.strip, choices.keep_scale
     )
     check_encoding(encoding._replace(format=None) if encoding.format in CONTAINERS else encoding)
     return Recipe(
@@ -176,21 +176,21 @@ def _mask(path: str, max_pixels: int) -> Mask:
         raise UsageError(f"--mask {path}: {cause_of(error)}") from error
 
 
-def _check_streams(choices: Choices, layout: Layout) -> None:
+def _check_streams(choices: Choices, places: Places) -> None:
     stream = next(filter(is_stream, choices.paths), None)
     for name in ("update", "unchanged_since", "scheduler", "keep_times"):
         if stream and getattr(choices, name):
             raise UsageError(f"{flag_for(name)} needs regular files, and {stream} is not one")
     if not choices.dry_run:
-        refuse_terminal(layout.sources[0], STDIN)
+        refuse_terminal(places.sources[0], STDIN)
         refuse_terminal(choices.paths[-1], STDOUT)
 
 
-def _plan(request: Request, choices: Choices, layout: Layout) -> Plan:
-    suffixes = map_suffixes(request.method) if layout.maps else ()
+def _plan(request: Request, choices: Choices, places: Places) -> Plan:
+    suffixes = map_suffixes(request.method) if places.maps else ()
     accounts, aids = choices.given("report", "review"), choices.given("mask", "profile")
-    plan = without_clashes(make_plan(layout), choices.in_place, suffixes, accounts, aids)
-    _check_videos(plan.jobs, choices, layout)
+    plan = without_clashes(make_plan(places), choices.in_place, suffixes, accounts, aids)
+    _check_videos(plan.jobs, choices, places)
     if choices.update or choices.no_clobber:
         plan = skip_existing(plan, only_if_fresh=choices.update)
     if choices.unchanged_since is not None:
@@ -204,10 +204,10 @@ def _plan(request: Request, choices: Choices, layout: Layout) -> Plan:
     return plan
 
 
-def _check_videos(jobs: list[Job], choices: Choices, layout: Layout) -> None:
+def _check_videos(jobs: list[Job], choices: Choices, places: Places) -> None:
     if choices.scheduler and any(job.is_video for job in jobs):
         raise UsageError("--scheduler cannot share out video files")
-    if format_for(layout) in CONTAINERS and (
+    if format_for(places) in CONTAINERS and (
         other := next((x for x in jobs if not x.is_video), None)
     ):
         raise UsageError(f"a video is written only from a video file, and {other.source} is none")

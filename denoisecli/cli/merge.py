@@ -9,7 +9,7 @@ import click
 from denoisecli.batch.endpoints import STANDARD, STDIN, STDOUT, is_stream, refuse_terminal
 from denoisecli.batch.plan.clashes import refuse_replacing, without_clashes
 from denoisecli.batch.plan.job import Job
-from denoisecli.batch.plan.pairs import Layout, Plan, format_for
+from denoisecli.batch.plan.pairs import Places, Plan, format_for
 from denoisecli.batch.plan.slips import refuse_account_over_image, refuse_maps_over_images
 from denoisecli.batch.plan.walk import find_images
 from denoisecli.cli.command import Command
@@ -77,11 +77,11 @@ def command(paths: tuple[str, ...], dest: str, base: str | None, **values: Any) 
             raise UsageError(f"{flag_for(name)} cannot be empty")
     request = merge_request(**{name: values[name] for name in OPTIONS})
     sources = _frames(paths, dest)
-    layout = Layout(
+    places = Places(
         sources[:1], dest, format=values["format"] and values["format"].lower().lstrip(".")
     )
     others = (values[name] for name in ("quality", "depth", "strip", "keep_scale"))
-    check_encoding(encoding := Encoding(format_for(layout), *others))
+    check_encoding(encoding := Encoding(format_for(places), *others))
     recipe = Recipe(request, encoding, values["max_pixels"], values["save_maps"] is not None)
     job = _checked_job(sources, dest, values["save_maps"], values["report"])
     deciding = (x for x in _shared_options() if x.name in (*OPTIONS, *Encoding._fields))

@@ -59,5 +59,5 @@ def _head(kind: bytes, size: int) -> bytes:
 
 
 def name_of(kind: bytes) -> str:
-    """For a message."""
+    """A box's type, quoted for a message."""
     return repr(kind.strip())[1:]

@@ -126,7 +126,7 @@ class Reader:
         return self._data[offset : offset + size]
 
     def _directory(self, offset: int, depth: int) -> tuple[Directory, int]:
-        """Also where the next one is."""
+        """The directory at this offset, and the offset of the next one."""
         if depth > _DEEPEST:
             raise DamageError("its directories point to one another")
         counter, entry, pointer = self.layout.counter, self.layout.entry, self.layout.pointer

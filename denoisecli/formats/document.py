@@ -206,7 +206,7 @@ class _MappedFile(io.RawIOBase):
 
 
 def as_file(data: Data) -> BinaryIO:
-    """Without a copy."""
+    """A file that reads these bytes, without copying them."""
     return io.BytesIO(data) if isinstance(data, bytes) else cast(BinaryIO, _MappedFile(data))
 
 

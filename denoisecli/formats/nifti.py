@@ -118,7 +118,7 @@ def _read(file: Any, budget: PixelBudget) -> tuple[_Stored, Pixels]:
 
 
 def _shape(header: Any) -> tuple[int, ...]:
-    """With at least three axes."""
+    """The array's shape, padded to at least three axes."""
     count, *sizes = header["dim"].tolist()
     if not 1 <= count <= 7 or min(sizes[:count]) < 1:
         raise DamageError("its dimensions are not valid")

@@ -11,7 +11,7 @@ REDUCTION = 4
 
 
 def reduced(frames: Planes) -> Planes:
-    """Along the last two axes."""
+    """The frames at a quarter of their height and width."""
     axes = range(frames.ndim - 2, frames.ndim)
     return halve(halve(frames, axes), axes)
 

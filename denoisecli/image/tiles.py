@@ -73,7 +73,7 @@ def bounded_boxes(shape: tuple[int, ...]) -> list[Box]:
 
 
 def widened(box: Box, margin: int, shape: tuple[int, ...]) -> Box:
-    """As far as the shape allows."""
+    """The box with a margin around it, as far as the shape allows."""
     pairs = zip(box, shape, strict=True)
     return tuple(slice(max(a.start - margin, 0), min(a.stop + margin, size)) for a, size in pairs)
 

@@ -42,7 +42,7 @@ class Evening:
         self._scale(pixels, lowering=False)
 
     def _scale(self, pixels: Pixels, lowering: bool) -> None:
-        """In place."""
+        """Evens out the noise that is left, or else undoes that, in place."""
         view = self._view._replace(picture=self._view.picture._replace(pixels=pixels))
         for box in self._tiles:
             if (self._contrast[shrunk(box)] != 1).any():

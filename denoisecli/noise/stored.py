@@ -53,7 +53,7 @@ def to_stored(view: PlaneView, noise: Noise) -> Stored:
 
 
 def from_stored(stored: Stored, view: PlaneView) -> Noise:
-    """For the planes of this view."""
+    """The model of the planes that this view has, in its units."""
     opponent, entries = stored["basis"] == "opponent", [stored["planes"][x] for x in view.channels]
     clipping = tuple(
         tuple(End((value - offset) / unit, sigma / unit) for value, sigma in x.get("clipping", ()))

@@ -18,7 +18,7 @@ from denoisecli.pipeline.prepare.steps import Prepared
 from denoisecli.pipeline.request import Request
 from denoisecli.pipeline.task import Task
 
-Coordinates: TypeAlias = NDArray[Any]
+Positions: TypeAlias = NDArray[Any]
 
 
 class Choice(NamedTuple):
@@ -87,17 +87,17 @@ Analysis: TypeAlias = Mapping[int, Treatment]
 """By the numbers of a source's pictures."""
 
 
-def _into_whole(points: Coordinates, places: Coordinates) -> Coordinates:
+def _into_whole(points: Positions, places: Positions) -> Positions:
     return np.interp(points, np.arange(len(places)), places)
 
 
-def _out_of_whole(points: Coordinates, places: Coordinates) -> Coordinates:
+def _out_of_whole(points: Positions, places: Positions) -> Positions:
     beyond = points - points.clip(places[0], places[-1])
     return np.asarray(np.interp(points, places, np.arange(len(places))) + beyond)
 
 
 def _moved(
-    measured: Measured, prepared: Prepared, move: Callable[[Coordinates, Coordinates], Coordinates]
+    measured: Measured, prepared: Prepared, move: Callable[[Positions, Positions], Positions]
 ) -> Measured:
     """With the points of its fields moved along each axis."""
     if prepared.input.places is None:

@@ -27,7 +27,7 @@ class Arrays(Source):
         self._outcomes[index] = outcome
 
     def commit(self) -> list[Outcome]:
-        """In the order of the inputs."""
+        """The outcomes, in the order of the inputs."""
         return [self._outcomes[index] for index in self._inputs]
 
 

@@ -20,7 +20,7 @@ from denoisecli.pipeline.analysis import Analysis
 from denoisecli.pipeline.apply import apply
 from denoisecli.pipeline.finish.mask import Mask
 from denoisecli.pipeline.finish.outcome import Outcome
-from denoisecli.pipeline.prepare.steps import Input, Places
+from denoisecli.pipeline.prepare.steps import Coordinates, Input
 from denoisecli.pipeline.request import Request
 from denoisecli.pipeline.source import MOST_CHANNELS, Source
 from denoisecli.runtime.workers import Workers
@@ -136,7 +136,7 @@ def _spread_among(occupied: NDArray[np.bool_], count: int) -> NDArray[np.intp]:
     return np.array([cells[np.abs(cells - place).sum(1).argmin()] for place in wanted])
 
 
-def _input(values: Pixels, axes: Axes, places: Places | None = None) -> Input:
+def _input(values: Pixels, axes: Axes, places: Coordinates | None = None) -> Input:
     picture = Picture(values.squeeze(tuple(axes.leading))[..., None], spacing=axes.spacing)
     return Input(picture, places=places)
 

@@ -59,6 +59,17 @@ def test_blocks_leave_no_seams_and_only_the_image_changes(
     assert all(name[0] in "01" and name[-1].isdigit() for name in changed)
 
 
+def test_half_floats_are_read_and_written(call):
+    clean = photograph(64, 64)[None, None]
+    write_store(
+        "a.zarr", (clean + np.random.default_rng(0).normal(0, 10, clean.shape)).astype("f2")
+    )
+    assert call("auto", "a.zarr", "b.zarr").returncode == 0
+    result = zarr.open("b.zarr/0")[...]
+    assert (result.dtype, np.std(result - clean) < 4) == (np.float16, True)
+    assert np.isfinite(zarr.open("b.zarr/1")[...]).all()
+
+
 def test_a_store_in_a_folder_is_one_image(call, noisy):
     write_store("in/a.zarr", noisy[:1, :1])
     assert call("nlm", "in", "out").returncode == 0

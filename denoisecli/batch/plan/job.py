@@ -48,7 +48,7 @@ class Status(StrEnum):
     PLANNED = "planned"
 
 
-class Group(NamedTuple):
+class Treated(NamedTuple):
     """The pictures of a file that were treated alike."""
 
     record: Record
@@ -68,7 +68,7 @@ class Result(NamedTuple):
     images: int = 0
     pixels: int = 0
     seconds: float = 0.0
-    groups: tuple[Group, ...] = ()
+    groups: tuple[Treated, ...] = ()
     details: Mapping[str, Any] = {}
     """Further fields of the report, for a merge or a video."""
     excerpt: Excerpt | None = None
@@ -82,7 +82,7 @@ class Result(NamedTuple):
         return self._replace(records=first, images=images, groups=tuple(groups))
 
 
-def _add_to_groups(groups: list[Group], number: int, record: Record) -> None:
+def _add_to_groups(groups: list[Treated], number: int, record: Record) -> None:
     noise = {name: x for name, x in record.noise.items() if name not in COUNTED_BY_PICTURE}
     record = record._replace(noise=noise, warnings=())
     for group in reversed(groups):
@@ -93,7 +93,7 @@ def _add_to_groups(groups: list[Group], number: int, record: Record) -> None:
                 group.spans.append([number, number])
             return
     if len(groups) < MOST_GROUPS:
-        groups.append(Group(record, [[number, number]]))
+        groups.append(Treated(record, [[number, number]]))
 
 
 class Observer(Protocol):
@@ -103,7 +103,7 @@ class Observer(Protocol):
         """`pixels` more of the `total` in this job's file or frame are done."""
 
     def count_frames(self, job: Job, done: int, total: int) -> None:
-        """For a video or a merge."""
+        """So many of the frames of a video or a merge are done."""
 
     def finish(self, result: Result) -> None: ...
 

@@ -27,7 +27,7 @@ from denoisecli.formats.ome_zarr.layout import is_plain_group, last_change
 from denoisecli.formats.video.containers import is_video_file, video_extension
 
 
-class Layout(NamedTuple):
+class Places(NamedTuple):
     """Where the user said that things are and should go."""
 
     sources: Sequence[str]
@@ -58,18 +58,18 @@ class Plan(NamedTuple):
     """The names of the files in source folders that are not images."""
 
 
-def make_plan(layout: Layout) -> Plan:
-    into_folder = layout.dest_is_folder()
-    _check(layout, into_folder)
+def make_plan(places: Places) -> Plan:
+    into_folder = places.dest_is_folder()
+    _check(places, into_folder)
     passed_over: list[str] = []
     plan = Plan([], [], passed_over)
-    sources = list(_sources(layout, passed_over))
-    for found, name in zip(sources, _dest_names(sources, layout), strict=True):
-        job = _job_for(found, name, layout, into_folder)
+    sources = list(_sources(places, passed_over))
+    for found, name in zip(sources, _dest_names(sources, places), strict=True):
+        job = _job_for(found, name, places, into_folder)
         try:
             if found.error:
                 raise found.error
-            if layout.dest is None and (only_read := _only_read(found.path)):
+            if places.dest is None and (only_read := _only_read(found.path)):
                 raise ImageError(
                     f"{only_read.name} is never replaced in place; give a DEST for the "
                     f"{BY_EXTENSION[str(only_read.becomes)].name} that it becomes"
@@ -87,10 +87,10 @@ def make_plan(layout: Layout) -> Plan:
     return plan
 
 
-def make_dest_folder(layout: Layout) -> None:
-    if layout.dest and layout.dest_is_folder():
-        first, *others = layout.sources
-        make_folder(layout.dest, first, mirrored=int(_is_folder(first) and not others))
+def make_dest_folder(places: Places) -> None:
+    if places.dest and places.dest_is_folder():
+        first, *others = places.sources
+        make_folder(places.dest, first, mirrored=int(_is_folder(first) and not others))
 
 
 def skip_existing(plan: Plan, only_if_fresh: bool) -> Plan:
@@ -116,31 +116,31 @@ def keeping_times(plan: Plan) -> Plan:
     return plan._replace(jobs=jobs, settled=settled)
 
 
-def format_for(layout: Layout) -> str | None:
+def format_for(places: Places) -> str | None:
     """The format to write: that of a file's name, or else --format. None keeps each source's."""
-    if layout.dest is None or layout.dest_is_folder():
-        return layout.format
-    if video := video_extension(layout.dest):
-        if layout.format not in (None, video):
-            raise UsageError(f"--format {layout.format} does not agree with the name {layout.dest}")
+    if places.dest is None or places.dest_is_folder():
+        return places.format
+    if video := video_extension(places.dest):
+        if places.format not in (None, video):
+            raise UsageError(f"--format {places.format} does not agree with the name {places.dest}")
         return video
-    named = extension_of(layout.dest.rstrip(os.sep))
-    if named and layout.format and BY_EXTENSION.get(named) != BY_EXTENSION.get(layout.format):
-        raise UsageError(f"--format {layout.format} does not agree with the name {layout.dest}")
-    ending = os.path.splitext(layout.dest)[1].lower()
+    named = extension_of(places.dest.rstrip(os.sep))
+    if named and places.format and BY_EXTENSION.get(named) != BY_EXTENSION.get(places.format):
+        raise UsageError(f"--format {places.format} does not agree with the name {places.dest}")
+    ending = os.path.splitext(places.dest)[1].lower()
     is_new_ending = ending not in (
         "",
-        os.path.splitext(layout.sources[0].rstrip(os.sep))[1].lower(),
+        os.path.splitext(places.sources[0].rstrip(os.sep))[1].lower(),
     )
-    if not (named or layout.format) and is_new_ending and not is_stream(layout.dest):
-        raise UsageError(f"{layout.dest}: cannot write {ending} files; choose one with --format")
-    source = BY_EXTENSION.get(extension_of(layout.sources[0].rstrip(os.sep)) or "")
+    if not (named or places.format) and is_new_ending and not is_stream(places.dest):
+        raise UsageError(f"{places.dest}: cannot write {ending} files; choose one with --format")
+    source = BY_EXTENSION.get(extension_of(places.sources[0].rstrip(os.sep)) or "")
     target = BY_EXTENSION.get(named or "")
     # A DNG is a TIFF, and may be named so.
     allowed = (target, BY_EXTENSION["tif"], BY_EXTENSION["raw"] if named == "dng" else None)
     if source and target and target.own_only and source not in allowed:
         raise UsageError(f"cannot write {target.name} from {source.name}")
-    return layout.format or named
+    return places.format or named
 
 
 def _is_folder(path: str) -> bool:
@@ -164,24 +164,24 @@ def _modification_time(path: str) -> int | None:
     return status.st_mtime_ns if stat.S_ISREG(status.st_mode) else None
 
 
-def _check(layout: Layout, into_folder: bool) -> None:
-    for source in layout.sources:
-        if layout.dest is None and is_stream(source):
+def _check(places: Places, into_folder: bool) -> None:
+    for source in places.sources:
+        if places.dest is None and is_stream(source):
             raise UsageError(f"{source}: --in-place needs a regular file")
         if into_folder and descriptor_of(source, STDIN) is not None:
             raise UsageError(f"{source} has no name of its own, so DEST must be a file or -")
         if _is_folder(source):
-            _refuse_output_among_sources(source, layout)
-    if into_folder and layout.dest is not None:
-        _require_folder(layout.dest, "with several sources or a folder, DEST")
-    if layout.maps is not None:
-        _require_folder(layout.maps, "--save-maps")
+            _refuse_output_among_sources(source, places)
+    if into_folder and places.dest is not None:
+        _require_folder(places.dest, "with several sources or a folder, DEST")
+    if places.maps is not None:
+        _require_folder(places.maps, "--save-maps")
 
 
-def _refuse_output_among_sources(folder: str, layout: Layout) -> None:
-    if len(layout.sources) == 1 and _same_path(folder, layout.dest):
+def _refuse_output_among_sources(folder: str, places: Places) -> None:
+    if len(places.sources) == 1 and _same_path(folder, places.dest):
         raise UsageError(f"{folder} is both SOURCE and DEST; to replace its files use --in-place")
-    if len(layout.sources) == 1 and _same_path(folder, layout.maps):
+    if len(places.sources) == 1 and _same_path(folder, places.maps):
         raise UsageError(f"{folder}: maps saved there would be taken for sources by the next run")
 
 
@@ -198,16 +198,16 @@ def _same_path(first: str, second: str | None) -> bool:
     return second is not None and os.path.realpath(first) == os.path.realpath(second)
 
 
-def _sources(layout: Layout, passed_over: list[str]) -> Iterator[Found]:
+def _sources(places: Places, passed_over: list[str]) -> Iterator[Found]:
     """A lone folder gives its contents, so a second run finds the first one's files."""
-    outputs = [folder for folder in (layout.dest, layout.maps) if folder is not None]
-    for source in layout.sources:
+    outputs = [folder for folder in (places.dest, places.maps) if folder is not None]
+    for source in places.sources:
         name = os.path.basename(source.rstrip(os.sep))
         if not _is_folder(source):
             yield Found(source, "stdin" if source == STANDARD else name)
         elif not any(_same_path(source, folder) for folder in outputs):  # As `*` may give.
-            keeps_name = len(layout.sources) > 1 and name not in (os.curdir, os.pardir)
-            for found in find_images(source, layout.recursive, outputs, passed_over, layout.videos):
+            keeps_name = len(places.sources) > 1 and name not in (os.curdir, os.pardir)
+            for found in find_images(source, places.recursive, outputs, passed_over, places.videos):
                 yield found._replace(
                     relative=os.path.join(name if keeps_name else "", found.relative)
                 )
@@ -225,7 +225,7 @@ def _only_read(path: str) -> Format | None:
     return None
 
 
-def _dest_names(sources: list[Found], layout: Layout) -> list[str]:
+def _dest_names(sources: list[Found], places: Places) -> list[str]:
     """The path of each result within a DEST folder.
 
     A camera puts a JPEG beside each raw file. Where their results would share a name, the file of
@@ -235,7 +235,7 @@ def _dest_names(sources: list[Found], layout: Layout) -> list[str]:
     for found in sources:
         named = BY_EXTENSION.get(extension_of(found.path) or "")
         only_read = None if named and not named.becomes else _only_read(found.path)
-        extension = None if found.error else layout.format or (only_read and only_read.becomes)
+        extension = None if found.error else places.format or (only_read and only_read.becomes)
         names.append(
             f"{_without_extension(found.relative)}.{extension}" if extension else found.relative
         )
@@ -246,19 +246,19 @@ def _dest_names(sources: list[Found], layout: Layout) -> list[str]:
     return [longer.get(found, name) if counts[name] > 1 else name for found, name in pairs]
 
 
-def _job_for(found: Found, name: str, layout: Layout, into_folder: bool) -> Job:
+def _job_for(found: Found, name: str, places: Places, into_folder: bool) -> Job:
     relative = found.relative
-    if layout.dest is None:
+    if places.dest is None:
         dest = found.path
     elif into_folder:
         relative = name
-        dest = os.path.join(layout.dest, relative)
+        dest = os.path.join(places.dest, relative)
     else:
-        dest = layout.dest
+        dest = places.dest
         if not is_stream(dest):
             relative = os.path.basename(dest)
-    maps = None if layout.maps is None else os.path.join(layout.maps, _without_extension(relative))
-    in_lone_folder = len(layout.sources) == 1 and found.path != layout.sources[0]
+    maps = None if places.maps is None else os.path.join(places.maps, _without_extension(relative))
+    in_lone_folder = len(places.sources) == 1 and found.path != places.sources[0]
     mirrored = relative.count(os.sep) + in_lone_folder
     return Job(found.path, dest, maps=maps, makes_folder=into_folder, mirrored=mirrored)
 

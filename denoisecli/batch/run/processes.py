@@ -21,7 +21,7 @@ from denoisecli.batch.endpoints import STDERR, STDOUT
 from denoisecli.batch.plan.job import Job, Observer, Result, Status
 from denoisecli.batch.run.execute import DeclinedError, produce, run_job
 from denoisecli.batch.run.interrupts import exit_on_signals, on_interrupt, uninterrupted
-from denoisecli.batch.run.shared_core import holding_turn
+from denoisecli.batch.run.shared_core import holding_core
 from denoisecli.formats.codec import count_pixels
 from denoisecli.formats.document import Data
 from denoisecli.runtime.deprecations import hide_deprecations
@@ -148,7 +148,7 @@ def serve(parent: int) -> NoReturn:
             while True:
                 with reading:
                     job, recipe = pickle.load(sys.stdin.buffer)
-                with holding_turn():
+                with holding_core():
                     result = _run_if_small(job, recipe)
                 with answering:
                     pickle.dump((job, result), answers)

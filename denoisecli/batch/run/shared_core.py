@@ -8,28 +8,28 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_turn = threading.Lock()
+_core = threading.Lock()
 _thread = threading.local()
 
 
 @contextmanager
-def holding_turn() -> Iterator[None]:
-    with _turn:
-        _thread.has_turn = True
+def holding_core() -> Iterator[None]:
+    with _core:
+        _thread.has_core = True
         try:
             yield
         finally:
-            _thread.has_turn = False
+            _thread.has_core = False
 
 
 @contextmanager
-def lending_turn() -> Iterator[None]:
-    """Let another thread work during this block. Does nothing outside `holding_turn`."""
-    if not getattr(_thread, "has_turn", False):
+def lending_core() -> Iterator[None]:
+    """Let another thread work during this block. Does nothing outside `holding_core`."""
+    if not getattr(_thread, "has_core", False):
         yield
         return
-    _turn.release()
+    _core.release()
     try:
         yield
     finally:
-        _turn.acquire()
+        _core.acquire()

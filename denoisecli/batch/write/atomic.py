@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 from denoisecli.batch.run.interrupts import on_interrupt, uninterrupted
-from denoisecli.batch.run.shared_core import lending_turn
+from denoisecli.batch.run.shared_core import lending_core
 
 TEMPORARY_PREFIX = ".denoise-"
 _DESCRIPTORS = "/proc/self/fd"
@@ -37,7 +37,7 @@ def atomic_file(
             file.flush()
             if modified is not None:
                 set_time(file.fileno(), modified)
-            with lending_turn():
+            with lending_core():
                 os.fsync(file.fileno())
             if nameless is not None:
                 with suppress(FileExistsError):

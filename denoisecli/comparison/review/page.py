@@ -81,8 +81,12 @@ def _image(jpeg: bytes, name: str) -> str:
 
 
 def _pictures(excerpt: Excerpt, source: str) -> str:
-    shown = f"Before | after; black is {excerpt.black:.5g}, white {excerpt.white:.5g}"
-    removed = f"Removed; white is +{excerpt.reach:.3g}" if excerpt.reach else "Nothing removed here"
+    shown = f"Before | after, from {excerpt.black:.5g} to {excerpt.white:.5g}"
+    removed = (
+        f"Removed; white is +{float(f'{excerpt.reach:.3g}'):g}"
+        if excerpt.reach
+        else "Nothing removed here"
+    )
     return (
         f'<div class="pictures"><figure>{_image(excerpt.thumbnail, "thumbnail")}</figure>'
         f'<figure><div class="crop">{_image(excerpt.after, "after")}'

@@ -58,7 +58,7 @@ class Level:
 
     @property
     def file_counts(self) -> list[int]:
-        """Along each axis."""
+        """How many files the array has along each axis."""
         return [-(-length // side) for length, side in zip(self.shape, self.files, strict=True)]
 
     def occupied_files(self) -> NDArray[np.bool_]:

@@ -102,7 +102,7 @@ def _is_writer_note(text: str) -> bool:
 
 
 def new_tags(metadata: Metadata) -> Tags:
-    """For a page from another format."""
+    """The tags to write for a page that came from another format."""
     camera = exif.parse(metadata.exif).tags
     tags = {code: tag for code, tag in camera.items() if code not in STRUCTURE | YCBCR}
     tags.pop(SUBFILE_TYPE, None)
@@ -123,7 +123,7 @@ def new_tags(metadata: Metadata) -> Tags:
 
 
 def kept_tags(source: Directory, strip: bool, warnings: list[str]) -> Tags:
-    """For a page from TIFF."""
+    """The tags to write for a page that came from a TIFF file."""
     if strip:
         needed = (SUBFILE_TYPE, NO_DATA, *YCBCR)
         return {code: source.tags[code] for code in needed if code in source.tags}

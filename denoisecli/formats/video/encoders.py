@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from denoisecli.errors import ImageError
-from denoisecli.formats.video.layout import Layout
+from denoisecli.formats.video.layout import PixelFormat
 from denoisecli.formats.video.probe import Stream, ratio
 from denoisecli.formats.video.program import listing
 
@@ -38,7 +38,7 @@ _PRORES_PROFILES = {"apco": 0, "apcs": 1, "apcn": 2, "apch": 3, "ap4h": 4, "ap4x
 
 
 def encoder_options(
-    picture: Stream, layout: Layout, muxer: str, quality: int | None, threads: int, stream: int
+    picture: Stream, layout: PixelFormat, muxer: str, quality: int | None, threads: int, stream: int
 ) -> tuple[list[str], list[str]]:
     """ffmpeg's options for this stream of the output, and warnings for the user."""
     own, warnings = picture.get("codec_name", "its codec"), []

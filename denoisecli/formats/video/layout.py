@@ -20,7 +20,7 @@ _RGB = {
 """By channels, and bytes in a sample."""
 
 
-class Layout(NamedTuple):
+class PixelFormat(NamedTuple):
     pixel_format: str
     """ffmpeg's name for the bare samples."""
     tag: bytes
@@ -42,7 +42,7 @@ def field_order(picture: Stream) -> str:
     return {"tt": "t", "tb": "t", "bb": "b", "bt": "b"}.get(picture.get("field_order", ""), "p")
 
 
-def layout_of(picture: Stream) -> Layout:
+def layout_of(picture: Stream) -> PixelFormat:
     name, width, height = picture["pix_fmt"], picture["width"], picture["height"]
     deep = bool(re.search(r"(9|1[0246]|32|48|64)[lb]e$", name))
     for chroma, start in _PACKED.items():
@@ -56,7 +56,7 @@ def layout_of(picture: Stream) -> Layout:
             f"MAXVAL {65535 if deep else 255}\nTUPLTYPE {kind}\nENDHDR\n"
         )
         size = width * height * channels * (1 + deep)
-        return Layout(*_RGB[channels, 1 + deep], header.encode(), size)
+        return PixelFormat(*_RGB[channels, 1 + deep], header.encode(), size)
     alpha, chroma, bits = bool(planar[1]), planar[2] or "mono", int(planar[3] or 8)
     space = chroma + (f"{'p' * (chroma != 'mono')}{bits}" if deep else "")
     line = f"YUV4MPEG2 W{width} H{height} F25:1 I{field_order(picture)} C{space}\n".encode()
@@ -65,4 +65,4 @@ def layout_of(picture: Stream) -> Layout:
         planes = 1 if chroma == "mono" else 3 + alpha
         tag = b"Y%d" % planes + bytes([_CODES.get(chroma, 0), bits])
     size, alpha_size = read_header(line).frame_bytes, alpha * width * height * (1 + deep)
-    return Layout(re.sub("be$", "le", name), tag, line + b"FRAME\n", size, alpha_size)
+    return PixelFormat(re.sub("be$", "le", name), tag, line + b"FRAME\n", size, alpha_size)

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from denoisecli.errors import ImageError
-from denoisecli.formats.video.layout import Layout
+from denoisecli.formats.video.layout import PixelFormat
 from denoisecli.formats.video.probe import DAMAGED, Video
 from denoisecli.formats.video.program import run
 
@@ -21,7 +21,7 @@ class Extras(NamedTuple):
     alpha: bytes
 
 
-def read_frames(video: Video, layout: Layout, threads: int) -> Generator[tuple[bytes, Extras]]:
+def read_frames(video: Video, layout: PixelFormat, threads: int) -> Generator[tuple[bytes, Extras]]:
     """Each frame is a Y4M or PAM file."""
     reader, writer = os.pipe()
     # The filter prints a frame's time before the frame goes out, but only if it has metadata.

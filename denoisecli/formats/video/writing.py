@@ -10,7 +10,7 @@ from denoisecli.formats.encoding import Encoding
 from denoisecli.formats.video import matroska
 from denoisecli.formats.video.containers import CONTAINERS, Container
 from denoisecli.formats.video.encoders import encoder_options
-from denoisecli.formats.video.layout import Layout
+from denoisecli.formats.video.layout import PixelFormat
 from denoisecli.formats.video.probe import Video, is_cover
 from denoisecli.formats.video.program import file_url, run
 from denoisecli.formats.video.reading import Extras
@@ -24,7 +24,7 @@ _MOST_WAITING = 10**6
 
 def write_video(
     video: Video,
-    layout: Layout,
+    layout: PixelFormat,
     frames: Iterable[tuple[bytes, Extras]],
     path: str,
     encoding: Encoding,
@@ -56,7 +56,7 @@ def write_video(
 
 
 def _feed(
-    arguments: list[str], video: Video, layout: Layout, frames: Iterable[tuple[bytes, Extras]]
+    arguments: list[str], video: Video, layout: PixelFormat, frames: Iterable[tuple[bytes, Extras]]
 ) -> None:
     size = video.picture["width"], video.picture["height"]
     with run("ffmpeg", arguments, stdin=subprocess.PIPE) as running:

@@ -49,7 +49,7 @@ class Exposure(NamedTuple):
     """Given if the base is clipped where the frame is not. The frame is then clipped alike."""
 
     def apply(self, planes: Planes, box: Box) -> Planes:
-        """In place."""
+        """Brings a frame's planes to the base's exposure, in place."""
         rows, columns = (np.arange(axis.start + 0.5, axis.stop, dtype=np.float64) for axis in box)
         if self.ceilings is not None:
             planes[:, near_clipping(clipped(planes, self.ceilings))] = np.nan

@@ -50,7 +50,7 @@ class Kind(NamedTuple):
         return planes
 
     def as_channels(self, planes: Planes) -> Planes:
-        """In place, the way back."""
+        """Turns luminance and colour differences back into the picture's channels, in place."""
         if self.colour:
             mix(planes, opponent_basis(np.ones(len(planes))).T)
         return planes

@@ -66,7 +66,7 @@ class Scatter(NamedTuple):
         return self._replace(scales=tuple(scales))
 
     def pixel_variance(self, sample: Sample) -> Planes:
-        """For each square of 2x2 pixels."""
+        """The variance of one pixel's noise, in each square of 2x2 pixels."""
         brightness = sample.guide.brightness
         brightness = np.broadcast_to(brightness, (len(self.by_brightness), *brightness.shape[1:]))
         variance = np.array([*map(Table.of, self.by_brightness, brightness)])

@@ -39,7 +39,7 @@ def choose_for_frames(frames: Sequence[Prepared], shared: Treatment, task: Task)
 
 
 def choose(scene: Scene, task: Task) -> Choice:
-    """For one scale."""
+    """The method and settings for this scene, without its coarser scales."""
     request = task.request
     chosen = dict(load_method(request.method).prepare(scene, request.settings, task.workers).chosen)
     return Choice(chosen.pop("method", request.method), chosen)

@@ -43,7 +43,7 @@ def pooled_count(shape: tuple[int, ...]) -> int:
 
 
 def pool(pictures: Sequence[Picture]) -> Picture:
-    """As one picture, with a new first axis."""
+    """Stacks the pictures into one, along a new first axis."""
     first, visible = pictures[0], None
     if any(picture.visible is not None for picture in pictures):
         everywhere = np.ones(first.shape, bool)
@@ -53,7 +53,7 @@ def pool(pictures: Sequence[Picture]) -> Picture:
 
 
 def measure_picture(picture: Picture, task: Task) -> Measured:
-    """In the way that the request and its method call for."""
+    """The picture's noise, found in the way that the request and its method call for."""
     request = task.request
     needs = request.needs(picture)
     if request.sigma is not None:

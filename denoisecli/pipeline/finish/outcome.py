@@ -47,7 +47,7 @@ class Record(NamedTuple):
         return ", ".join([self.method, *settings])
 
     def in_words(self) -> str:
-        """For a file's header."""
+        """The method, its settings and the noise, as a file's header records them."""
         levels = (f"{name} {self.noise[name]}" for name in LEVELS if name in self.noise)
         noise = "no noise" if self.noise["left_alone"] else f"{self.noise['model']} noise"
         return f"{self.settings_in_words()}; {', '.join([noise, *levels])}"

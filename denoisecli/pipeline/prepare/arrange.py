@@ -10,12 +10,12 @@ from denoisecli.pipeline.prepare.panorama import Wrapped, wrap
 from denoisecli.pipeline.prepare.repeats import Repeats, find_repeats
 from denoisecli.pipeline.prepare.wide_range import Softened, soften
 
-Step: TypeAlias = Repeats | Mosaic | Wrapped | Softened
+Arrangement: TypeAlias = Repeats | Mosaic | Wrapped | Softened
 
 
 class Arranged(NamedTuple):
     picture: Picture
-    steps: tuple[Step, ...] = ()
+    steps: tuple[Arrangement, ...] = ()
 
     def restore(self, values: Pixels) -> Pixels:
         """Pixels or a map, laid out as the source is."""
@@ -30,7 +30,7 @@ def arrange(source: Picture, plain: bool = False, mosaic: bool | None = None) ->
     `mosaic` settles whether it is a colour mosaic, for a picture that must agree with others.
     """
     source = source._replace(raw=True) if mosaic else source
-    steps: list[Step] = [wrap(source)] if source.wraps else []
+    steps: list[Arrangement] = [wrap(source)] if source.wraps else []
 
     def last() -> Picture:
         return steps[-1].picture if steps else source

@@ -16,7 +16,7 @@ from denoisecli.pipeline.prepare.stripes import remove_stripes
 from denoisecli.pipeline.request import Request, require_dimensions
 from denoisecli.pipeline.task import Task
 
-Places: TypeAlias = tuple[NDArray[np.intp], ...]
+Coordinates: TypeAlias = tuple[NDArray[np.intp], ...]
 
 
 class Input(NamedTuple):
@@ -28,7 +28,7 @@ class Input(NamedTuple):
     """Its stored rows are columns to whoever looks at it."""
     is_chroma: bool = False
     """It is a colour difference that is stored apart from its luminance."""
-    places: Places | None = None
+    places: Coordinates | None = None
     """For a block or a sample of a larger picture: where its pixels lie there, along each axis."""
     mosaic: bool | None = None
     """Whether it is a colour mosaic, if that has been decided already."""

@@ -17,7 +17,7 @@ def require(holds: bool, value: Any, place: str, expected: str) -> None:
 
 
 def number(low: float = -LARGEST, high: float = LARGEST, above: bool = False) -> Check:
-    """With `above`, `low` itself is refused."""
+    """A number in this range. With `above`, `low` itself is refused."""
     limits = [f"{'over' if above else 'at least'} {low:g}"] * (low > -LARGEST)
     limits += [f"at most {high:g}"] * (high < LARGEST)
 

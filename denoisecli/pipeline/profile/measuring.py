@@ -49,7 +49,7 @@ class SetSample:
 
     @property
     def is_full(self) -> bool:
-        """Sooner, once large pictures have been seen."""
+        """Whether enough sources were added. Fewer are needed if their pictures are large."""
         return len(self._taken) >= self._wanted
 
     def add(self, source: Source) -> None:
@@ -68,7 +68,7 @@ class SetSample:
         self._taken.append([[self._copy(source, index) for index in some] for some in picked])
 
     def profile(self) -> tuple[Stored, list[str]]:
-        """Also returns any warnings."""
+        """The profile of what was sampled, and any warnings about it."""
         if not self._taken:
             raise ImageError("there is no picture to measure")
         ((usual, _),) = Counter(len(channels) for channels in self._taken).most_common(1)
@@ -185,7 +185,7 @@ def _stored(pages: list[Prepared], measured: Measured, task: Task) -> Stored:
 
 
 def _choose(pages: list[Prepared], stored: Stored, task: Task) -> Choice | None:
-    """Under the model as it will be applied."""
+    """The method and settings that suit the pages, under the model as it was stored."""
     alike = [page for page in pages if page.kind == pages[len(pages) // 2].kind]
     pairs: list[tuple[Prepared, Treatment]] = [
         (page, own)

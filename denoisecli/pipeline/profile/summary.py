@@ -11,7 +11,7 @@ from denoisecli.noise.stored import Stored, from_stored
 
 
 def summary(stored: Stored) -> dict[str, Any]:
-    """Of one of a profile's "pictures"."""
+    """The noise of one entry in a profile's "pictures"."""
     planes, zeros = stored["planes"], np.zeros(len(stored["planes"]))
     picture = Picture(np.empty((0, 0, len(planes)), stored["samples"]))
     picture = picture._replace(mosaic=stored["basis"] == "mosaic")

@@ -4,7 +4,7 @@ import os
 import threading
 from pathlib import Path
 
-from denoisecli.batch.run.shared_core import holding_turn
+from denoisecli.batch.run.shared_core import holding_core
 from denoisecli.batch.write.atomic import atomic_file
 
 
@@ -12,11 +12,11 @@ def test_another_thread_gets_the_turn_only_while_a_file_is_synced(monkeypatch):
     worked, seen = threading.Event(), []
 
     def work():
-        with holding_turn():
+        with holding_core():
             worked.set()
 
     monkeypatch.setattr(os, "fsync", lambda _: seen.append(worked.wait(10)))
-    with holding_turn(), atomic_file("out") as file:
+    with holding_core(), atomic_file("out") as file:
         threading.Thread(target=work).start()
         file.write(b"whole")
         seen.append(worked.wait(0.1))
