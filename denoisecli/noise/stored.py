@@ -75,6 +75,11 @@ def as_if_stored(view: PlaneView, noise: Noise) -> Noise:
     return _with_unstored(found, noise)._replace(planes=planes)  # type: ignore[no-any-return]
 
 
+def size_of(plane: Stored) -> float:
+    """The largest of a plane's levels. It is 0 only if the plane has no noise."""
+    return float(max(plane.get(name, 0) for name in ("sigma", "gain", "read_noise", "least")))
+
+
 def rounded(value: Any, digits: int) -> Any:
     """The numbers within any lists and dictionaries. Whole ones are written without a point."""
     if isinstance(value, dict):

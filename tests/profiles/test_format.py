@@ -40,6 +40,12 @@ def test_as_editors_save_it(coding):
     Profile(TEXT).save("p.json")
 
 
+def test_whole_numbers_may_have_a_point():
+    edited = json.dumps(json.loads(TEXT, parse_int=float))
+    results = [denoise(frame(7, 64), profile=Profile(text)) for text in (TEXT, edited)]
+    np.testing.assert_array_equal(*results)
+
+
 def test_an_edit_has_its_effect():
     stored = json.loads(TEXT)
     stored["pictures"][0]["planes"][0]["gain"] *= 1.5

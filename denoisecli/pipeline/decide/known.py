@@ -9,11 +9,12 @@ from denoisecli.errors import ImageError
 from denoisecli.image.picture import Picture
 from denoisecli.image.scene import Planes
 from denoisecli.image.view import PlaneView
+from denoisecli.methods.catalogue import load_method
 from denoisecli.noise.estimate.measure import LEAST_SIGMA, Measured
 from denoisecli.noise.estimate.sample import open_sample
 from denoisecli.noise.models.model import Noise, PlaneNoise
 from denoisecli.noise.models.poisson import GAUSSIAN_COUNT, LEAST_KNEE
-from denoisecli.noise.stored import Stored, from_stored
+from denoisecli.noise.stored import Stored, from_stored, size_of
 from denoisecli.pipeline.analysis import Choice, Treatment
 from denoisecli.pipeline.decide.likeness import sample_blocks
 from denoisecli.pipeline.decide.misfit import find_misfit
@@ -45,7 +46,13 @@ def stored_choice(page: Prepared) -> Choice | None:
     choice = (stored_for(page) or {}).get("choice")
     if page.request.method != "auto" or not choice or choice["for"] != shape_name(page):
         return None
-    return Choice(choice["method"], choice["settings"], tuple(choice.get("coarse", ())))
+    # An editor may have written 3 as 3.0.
+    options = {option.name: option for option in load_method(choice["method"]).options}
+    settings, *coarse = (
+        {name: options[name].convert(value) for name, value in row.items()}
+        for row in (choice["settings"], *choice.get("coarse", ()))
+    )
+    return Choice(choice["method"], settings, tuple(coarse))
 
 
 def treat_as_known(page: Prepared, task: Task) -> Treatment | None:
@@ -138,7 +145,7 @@ def _view_for(stored: Stored, view: PlaneView) -> PlaneView:
     ):
         shift = (view.offset / view.unit).astype(np.float64)
         view = view._replace(offset=0 * view.offset, low=view.low + shift, high=view.high + shift)
-    levels = np.array([planes[x].get("sigma") or planes[x].get("gain", 0) for x in view.channels])
+    levels = np.array([size_of(planes[x]) for x in view.channels])
     counts = np.array(["gain" in planes[x] or "looks" in planes[x] for x in view.channels])
     if (levels > view.unit / LEAST_SIGMA).any():
         raise ImageError("the noise that is given is far larger than the range of its values")

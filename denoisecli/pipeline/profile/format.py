@@ -150,9 +150,10 @@ def parse(data: bytes | str) -> Stored:
         # Bytes may be UTF-8, with or without a mark, or UTF-16, as Windows editors save them.
         profile = json.loads(data, object_pairs_hook=_without_repeats)
         if not (isinstance(profile, dict) and profile.get("format") == NAME):
-            raise UsageError("not a profile; `denoise estimate --save-profile` makes one")
+            raise UsageError(f'not a profile, since it lacks "format": "{NAME}"')
         version = profile.get("format_version", "missing")
-        require(type(version) is int, version, "format_version", "a whole number")
+        is_whole = type(version) in (int, float) and version % 1 == 0
+        require(is_whole, version, "format_version", "a whole number")
         if version > VERSION:
             raise UsageError(f"its format version is {version}; this needs a newer denoise")
         try:
@@ -162,7 +163,7 @@ def parse(data: bytes | str) -> Stored:
     except UsageError:
         raise
     except (ValueError, RecursionError) as error:
-        kind = "a damaged profile" if _is_named(data) else "not a profile"
+        kind = "a damaged profile" if NAME in _decoded(data) else "not a profile"
         raise UsageError(f"{kind}: {_in_words(error)}") from None
     return profile
 
@@ -186,10 +187,12 @@ def refuse_replacing_other(path: str | os.PathLike[str]) -> None:
 
 def _is_named(data: bytes | str) -> bool:
     """It is an object that gives our name as its format, and not a text that quotes one."""
-    if isinstance(data, bytes):
-        data = data.decode(json.detect_encoding(data), "replace")
     start = rf'\s*\{{(\s*"\w+"\s*:\s*("[^"]*"|\d+)\s*,)*\s*"format"\s*:\s*"{NAME}"'
-    return re.match(start, data) is not None
+    return re.match(start, _decoded(data)) is not None
+
+
+def _decoded(data: bytes | str) -> str:
+    return data if isinstance(data, str) else data.decode(json.detect_encoding(data), "replace")
 
 
 def _in_words(error: Exception) -> str:

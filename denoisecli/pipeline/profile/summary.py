@@ -7,7 +7,7 @@ import numpy as np
 from denoisecli.image.picture import Picture
 from denoisecli.image.view import PlaneView
 from denoisecli.noise.report import describe
-from denoisecli.noise.stored import Stored, from_stored
+from denoisecli.noise.stored import Stored, from_stored, size_of
 
 
 def summary(stored: Stored) -> dict[str, Any]:
@@ -15,7 +15,8 @@ def summary(stored: Stored) -> dict[str, Any]:
     planes, zeros = stored["planes"], np.zeros(len(stored["planes"]))
     picture = Picture(np.empty((0, 0, len(planes)), stored["samples"]))
     picture = picture._replace(mosaic=stored["basis"] == "mosaic")
-    view = PlaneView(picture, tuple(range(len(planes))), zeros, zeros + 1, zeros, zeros)
+    unit = max(map(size_of, planes)) or 1
+    view = PlaneView(picture, tuple(range(len(planes))), zeros, zeros + unit, zeros, zeros)
     view = view.keep(np.array([plane.get("sigma") != 0 for plane in planes]))
     report = describe(view, from_stored(stored, view))
     if level := next((plane["by_position"] for plane in planes if "by_position" in plane), None):
