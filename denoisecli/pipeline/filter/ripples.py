@@ -41,7 +41,7 @@ def remove_ripples(
         power = blur(halve(np.square(band), axes), WINDOW, axes)
         power *= 1 / (noise * (COARSE if coarse else FINE))
         if coarse:
-            share = TEXTURE_SHARE * power / (1 + power) / (1 + power / PLAIN_DETAIL)
+            share = np.asarray(TEXTURE_SHARE * power / (1 + power) / (1 + power / PLAIN_DETAIL))
             taken -= blur(taken, WIDTH, axes) * double_to(share, band.shape, axes)
         band *= double_to(1 / (1 + power), band.shape, axes)
         taken += band
