@@ -33,15 +33,23 @@ def detail(residual: Planes, lambda_: float, orientations: int, counts: Planes |
         variance = np.maximum(blur(counts, 2.0, range(2), _BLUR_REACH), np.float32(1e-3))
     # Chance peaks of the noise would return as blotches, and narrower bands have higher ones.
     caution = 1.15 + 0.075 * orientations
-    left = 1 - 1 / (1 + lambda_ * _ROUGHNESS)
     responses = _responses(orientations, spectrum.padded_shape)
     found = np.zeros_like(residual)
-    for (gains, width), response in zip(_bands(orientations), responses, strict=True):
-        band = spectrum.filtered(response)
-        noise = variance * (caution * max(float(np.mean((gains * left) ** 2)), 1e-9))
-        energy = np.maximum(blur(band * band, width, range(2), _BLUR_REACH), noise)
-        found += band * (1 - noise / energy)
+    for (share, width), response in zip(_shares(lambda_, orientations), responses, strict=True):
+        band, noise = spectrum.filtered(response), variance * (caution * share)
+        energy = blur(band * band, width, range(2), _BLUR_REACH)
+        loss = np.divide(noise, np.maximum(energy, noise, out=energy), out=energy)
+        found += band
+        found -= np.multiply(band, loss, out=loss)
     return found
+
+
+@lru_cache(maxsize=16)
+def _shares(lambda_: float, orientations: int) -> list[tuple[float, float]]:
+    """Each band's share of the noise that the spline left, and the width of its blur."""
+    left = 1 - 1 / (1 + lambda_ * _ROUGHNESS)
+    bands = _bands(orientations)
+    return [(max(float(np.mean((gains * left) ** 2)), 1e-9), width) for gains, width in bands]
 
 
 @lru_cache(maxsize=4)

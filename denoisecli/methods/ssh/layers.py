@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoisecli.image.scene import Planes
-from denoisecli.image.tiles import Filtered, Tile
+from denoisecli.image.scene import Box, Planes
+from denoisecli.image.tiles import Filtered, Tile, widened, within
 from denoisecli.methods.ssh import detail, partition, spline
 from denoisecli.methods.ssh.shapes import Shapes
 from denoisecli.methods.ssh.templates import RADIUS, Scanner, Windows
@@ -91,7 +91,7 @@ class Layers(NamedTuple):
         edges = self.finder.find(tile, self._later_reach)
         planes = np.stack(
             [
-                self._restore(plane, edges, index)[tile.core]
+                self._restore(plane, edges, index, tile.core)
                 for index, plane in enumerate(tile.planes)
             ]
         )
@@ -107,20 +107,18 @@ class Layers(NamedTuple):
         }
         return Filtered(planes, maps)
 
-    def _restore(self, plane: Planes, edges: Edges, channel: int) -> Planes:
-        """Also adds the residual pass to the channel's edge layer."""
+    def _restore(self, plane: Planes, edges: Edges, channel: int, core: Box) -> Planes:
+        """The result in the core. Also adds the residual pass to the channel's edge layer."""
         smooth_layer = (1 - edges.cover) * spline.Spectrum(plane).smoothed(self.lambdas[channel])
         edge_layer = edges.layer[channel]
         if self.residual_lambdas and len(edges.windows.corners):
-            residual = spline.Spectrum(plane - smooth_layer - edge_layer)
-            edge_layer += edges.cover * residual.smoothed(self.residual_lambdas[channel])
+            left = spline.Spectrum(plane - smooth_layer - edge_layer)
+            edge_layer += edges.cover * left.smoothed(self.residual_lambdas[channel])
         result: Planes = edge_layer + smooth_layer
-        if self.orientations:
-            counts = plane if self.counts else None
-            result += detail.detail(
-                plane - result,
-                self.lambdas[channel],
-                self.orientations,
-                counts,
-            )
-        return result
+        if not self.orientations:
+            return result[core]
+        near = widened(core, detail.REACH, plane.shape)
+        counts = plane[near] if self.counts else None
+        residual = plane[near] - result[near]
+        found = detail.detail(residual, self.lambdas[channel], self.orientations, counts)
+        return np.asarray(result[core] + found[within(core, near)])

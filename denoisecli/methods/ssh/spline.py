@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from denoisecli.image.scene import Planes
 
 Response = NDArray[np.float32]
-"""A symmetric filter's gain at each frequency of a real Fourier transform."""
+"""A symmetric filter's gain at each frequency of a real Fourier transform, given twice: for
+the real and the imaginary part."""
 
 
 def reach(lambda_: float) -> int:
@@ -50,7 +51,8 @@ def response_of(weights: NDArray[np.float64], shape: tuple[int, ...]) -> Respons
     wrapped = np.zeros(shape, np.float32)
     offsets = np.arange(len(weights)) - len(weights) // 2
     wrapped[np.ix_(offsets, offsets)] = weights
-    return (np.fft.rfft2(wrapped, norm="forward").real * wrapped.size).astype(np.float32)
+    gains = np.fft.rfft2(wrapped, norm="forward").real * wrapped.size
+    return gains.astype(np.float32).repeat(2, axis=1)
 
 
 class Spectrum:
@@ -59,10 +61,16 @@ class Spectrum:
     def __init__(self, plane: Planes) -> None:
         self._shape = plane.shape
         self.padded_shape = tuple(map(_quick_length, plane.shape))
-        self._coefficients = np.fft.rfft2(plane, self.padded_shape, norm="ortho")
+        # Padding inside the transform would keep NumPy from taking several lines at once.
+        padded = np.zeros(self.padded_shape, np.float32)
+        padded[: len(plane), : plane.shape[1]] = plane
+        self._coefficients = np.fft.rfft2(padded, norm="ortho").astype(
+            np.complex64, "C", copy=False
+        )
 
     def filtered(self, response: Response) -> Planes:
-        plane = np.fft.irfft2(self._coefficients * response, self.padded_shape, norm="ortho")
+        product = (self._coefficients.view(np.float32) * response).view(np.complex64)
+        plane = np.fft.irfft2(product, self.padded_shape, norm="ortho")
         return plane[: self._shape[0], : self._shape[1]].astype(np.float32, copy=False)
 
     def smoothed(self, lambda_: float) -> Planes:
@@ -71,4 +79,4 @@ class Spectrum:
 
 def _quick_length(length: int) -> int:
     """The next length with only small factors."""
-    return min(odd << ((length - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27))
+    return min(odd << ((length - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 75))
