@@ -36,7 +36,6 @@ cdef extern from "ici_loops.h" nogil:
         const float *uses
         const float *pilot
         const float *taper
-        const float *synthesis
         float *sums
         float *weights
 
@@ -201,7 +200,7 @@ def count_choices(
 cdef class BlockFilter:
     """DCT shrinkage on square blocks of one side, with noise[across, down] in each coefficient."""
 
-    cdef const float[:, ::1] basis, synthesis, noise
+    cdef const float[:, ::1] basis, noise
     cdef const float[::1] taper
     cdef float threshold
     cdef const ici_loops *loops
@@ -215,7 +214,6 @@ cdef class BlockFilter:
         basis = np.cos(np.pi * frequency * (position + 0.5) / self.side)
         basis /= np.linalg.norm(basis, axis=1, keepdims=True)
         self.basis = basis.astype(np.float32)
-        self.synthesis = (basis * taper).astype(np.float32)
         self.taper = np.ascontiguousarray(taper, np.float32)
         self.noise = np.ascontiguousarray(noise, np.float32)
         self.threshold = threshold
@@ -277,8 +275,7 @@ cdef class BlockFilter:
             &samples[top, left], samples.shape[1], rows, width, scratch
         )
         cdef ici_mosaic mosaic = ici_mosaic(
-            &uses[0, 0], NULL, &self.taper[0], &self.synthesis[0, 0],
-            &sums[top, left], &weights[top, left],
+            &uses[0, 0], NULL, &self.taper[0], &sums[top, left], &weights[top, left],
         )
         if pilot is not None:
             mosaic.pilot = &pilot[top, left]

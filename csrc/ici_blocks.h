@@ -5,46 +5,7 @@
 #ifndef DENOISE_ICI_BLOCKS_H
 #define DENOISE_ICI_BLOCKS_H
 
-#include "ici_loops.h"
-#include "vector.h"
-
-/* Even frequencies are symmetric and odd ones antisymmetric, which halves the products. */
-INLINE void transform(int side, const float *basis, const vfloat *values, vfloat *spectrum) {
-    vfloat folded[2][MAX_BLOCK_SIDE / 2 + 1];
-    const int half = (side + 1) / 2;
-    for (int position = 0; position < half; position++) {
-        const int opposite = side - 1 - position;
-        folded[0][position] =
-            position == opposite ? values[position] : values[position] + values[opposite];
-        folded[1][position] = values[position] - values[opposite];
-    }
-    for (int frequency = 0; frequency < side; frequency += 2) {
-        const float *waves = basis + frequency * side;
-        const int paired = frequency + 1 < side;
-        vfloat even = {0}, odd = {0};
-        for (int position = 0; position < half; position++) {
-            even += waves[position] * folded[0][position];
-            odd += waves[paired * side + position] * folded[1][position];
-        }
-        spectrum[frequency] = even;
-        if (paired) spectrum[frequency + 1] = odd;
-    }
-}
-
-/* Add `weight` times the inverse transform to `values`. */
-INLINE void add_inverse(int side, const float *basis, const vfloat *spectrum, vfloat weight,
-                        vfloat *restrict values) {
-    for (int position = 0; position < (side + 1) / 2; position++) {
-        vfloat even = {0}, odd = {0};
-        for (int frequency = 0; frequency < side; frequency += 2) {
-            even += basis[frequency * side + position] * spectrum[frequency];
-            if (frequency + 1 < side)
-                odd += basis[(frequency + 1) * side + position] * spectrum[frequency + 1];
-        }
-        values[position] += weight * (even + odd);
-        if (2 * position + 1 < side) values[side - 1 - position] += weight * (even - odd);
-    }
-}
+#include "ici_cosines.h"
 
 /* Transform the `height` rows of a strip into columns[frequency across][row]. */
 INLINE void transform_rows(int side, const ici_blocks *blocks, const float *source, int height,
@@ -105,15 +66,13 @@ INLINE void add_rows(int side, const ici_blocks *blocks, const ici_mosaic *mosai
     for (int row = 0; row < height; row++) {
         if (!lane_bits(row_weights[row] > 0)) continue;
         vfloat spectrum[MAX_BLOCK_SIDE], values[MAX_BLOCK_SIDE];
-        for (int across = 0; across < side; across++) {
+        for (int across = 0; across < side; across++)
             spectrum[across] = columns[across * height + row];
-            values[across] = splat(0);
-        }
-        add_inverse(side, mosaic->synthesis, spectrum, splat(1.0f), values);
+        invert(side, blocks->basis, spectrum, values);
         float *sums = mosaic->sums + row * blocks->stride + x;
         float *weights = mosaic->weights + row * blocks->stride + x;
         for (int position = 0; position < side; position++) {
-            add_to(sums + position, values[position]);
+            add_to(sums + position, mosaic->taper[position] * values[position]);
             add_to(weights + position, mosaic->taper[position] * row_weights[row]);
         }
     }
@@ -125,7 +84,11 @@ static int strip_is_used(const ici_blocks *blocks, const ici_mosaic *mosaic, int
     return 0;
 }
 
-INLINE void add_strip(int side, const ici_blocks *blocks, const ici_mosaic *mosaic, int x) {
+INLINE void add_strip(int side, const ici_blocks *shared, const ici_mosaic *mosaic, int x) {
+    /* No store can change a private copy of the basis, so it may stay in registers. */
+    float basis[MAX_QUICK_SIDE * MAX_QUICK_SIDE];
+    ici_blocks own = *shared, *const blocks = &own;
+    if (IS_QUICK(side)) own.basis = memcpy(basis, own.basis, sizeof(float) * side * side);
     const int height = blocks->rows + side - 1;
     vfloat *columns = blocks->scratch, *pilot_columns = columns + side * height;
     vfloat *filtered = pilot_columns + side * height, *row_weights = filtered + side * height;
@@ -141,10 +104,13 @@ INLINE void add_strip(int side, const ici_blocks *blocks, const ici_mosaic *mosa
                 ? wiener_block(side, blocks, columns + row, pilot_columns + row, height, block)
                 : threshold_block(side, blocks, columns + row, height, block);
         const vfloat weight = uses / left;
+        vfloat tapered[MAX_BLOCK_SIDE], values[MAX_BLOCK_SIDE];
+        for (int down = 0; down < side; down++)
+            row_weights[row + down] += tapered[down] = weight * mosaic->taper[down];
         for (int across = 0; across < side; across++) {
-            add_inverse(side, mosaic->synthesis, block + across * side, weight,
-                        filtered + across * height + row);
-            row_weights[row + across] += weight * mosaic->taper[across];
+            invert(side, blocks->basis, block + across * side, values);
+            for (int down = 0; down < side; down++)
+                filtered[across * height + row + down] += tapered[down] * values[down];
         }
     }
     add_rows(side, blocks, mosaic, x, filtered, row_weights, height);

@@ -33,7 +33,6 @@ typedef struct {
     const float *uses;      /* [rows][width]: how many pixels chose each block */
     const float *pilot;     /* a first estimate, for Wiener gains; NULL to threshold instead */
     const float *taper;     /* [position]: symmetric weights across a block */
-    const float *synthesis; /* the basis times the taper */
     float *sums, *weights;
 } ici_mosaic;
 
