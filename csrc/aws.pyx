@@ -18,11 +18,12 @@ cdef extern from "aws_loops.h" nogil:
         AWS_LEAD
         AWS_MOST_CHANNELS
 
+    const float AWS_FAR_AWAY
+
     ctypedef struct aws_iteration:
         const float *observed
         const float *estimate
         const float *precision
-        const float *inside
         Py_ssize_t channel_stride, slice_stride, row_stride
         int channels
         const Py_ssize_t *offsets
@@ -53,6 +54,7 @@ cdef extern from "aws_loops.h" nogil:
             const aws_iteration *, const aws_block *, int, const aws_state *
         ) noexcept nogil
 
+    float *on_cache_line(float *)
     const aws_loops *aws_loops_for(int instruction_set)
 
 
@@ -62,9 +64,6 @@ cdef enum:
     BLOCK_HEIGHT = 16
     BLOCK_WIDTH = 64
 
-# The estimate in the padding is so far from any sample that it gets no weight, even at the
-# scale of the start, which is too small to tell any two samples apart.
-cdef float FAR_AWAY = 1e18
 cdef float START_SCALE = 1e-33
 
 
@@ -87,7 +86,7 @@ cdef class Smoother:
     cdef int padding[3]
     cdef tuple interior
     cdef float[:, :, :, ::1] observed, estimate, next_estimate, lowest, highest
-    cdef float[:, :, :, ::1] precision, next_precision, weights, inside
+    cdef float[:, :, :, ::1] precision, next_precision, weights
 
     def __init__(self, planes, reach, patch, bint uniform, float eta, int instruction_set):
         radii = patch or (0, 0, 0)
@@ -102,14 +101,12 @@ cdef class Smoother:
         channels = len(planes)
         if channels > AWS_MOST_CHANNELS:
             raise ImageError(f"aws takes at most {AWS_MOST_CHANNELS} channels, not {channels}")
-        self.observed = self.padded(channels, planes, 0)
-        self.estimate = self.padded(channels, planes, FAR_AWAY)
+        self.observed = self.padded(channels, planes, AWS_FAR_AWAY)
+        self.estimate = self.padded(channels, planes, AWS_FAR_AWAY)
         self.next_estimate = np.array(self.estimate)
         self.precision = self.padded(1, 1, 1)
         self.next_precision = np.array(self.precision)
         self.weights = np.array(self.precision)
-        if self.by_patch:
-            self.inside = self.padded(1, 1, 0)
         if eta:
             self.lowest = self.padded(channels, planes - eta, 0)
             self.highest = self.padded(channels, planes + eta, 0)
@@ -118,7 +115,6 @@ cdef class Smoother:
         self.next.weights = &self.weights[0, 0, 0, 0]
 
         self.iteration.observed = &self.observed[0, 0, 0, 0]
-        self.iteration.inside = &self.inside[0, 0, 0, 0] if self.by_patch else NULL
         self.iteration.row_stride = self.observed.shape[3]
         self.iteration.slice_stride = self.iteration.row_stride * self.observed.shape[2]
         self.iteration.channel_stride = self.iteration.slice_stride * self.observed.shape[1]
@@ -178,13 +174,14 @@ cdef class Smoother:
         cdef int depth = min(BLOCK_DEPTH, self.shape[0])
         cdef int layers = AWS_GROUP * (depth + 2 * self.iteration.patch[0])
         cdef float[::1] sums = np.empty(
-            (self.iteration.channels + 2) * depth * BLOCK_HEIGHT * BLOCK_WIDTH, np.float32
+            (self.iteration.channels + 2) * depth * BLOCK_HEIGHT * BLOCK_WIDTH + MAX_LANES,
+            np.float32,
         )
         cdef float[::1] scratch = np.zeros(
-            layers * BLOCK_HEIGHT * (BLOCK_WIDTH + MAX_LANES), np.float32
+            layers * BLOCK_HEIGHT * (BLOCK_WIDTH + MAX_LANES) + MAX_LANES, np.float32
         )
         with nogil:
-            self.sweep(bounds, &sums[0], &scratch[0])
+            self.sweep(bounds, on_cache_line(&sums[0]), on_cache_line(&scratch[0]))
 
     def state(self):
         """Views of the estimate, one over its variance, and the sum of its weights."""

@@ -28,6 +28,12 @@ INLINE ptrdiff_t block_size(const aws_block *block) {
     return (ptrdiff_t)block->depth * block->height * block->width;
 }
 
+/* Of the scratch, for each neighbour. */
+INLINE ptrdiff_t layer_size(const aws_iteration *step, const aws_block *block) {
+    return (ptrdiff_t)(block->width + MAX_LANES) * block->height *
+           (block->depth + 2 * step->patch[0]);
+}
+
 /* The sums of one vector of pixels: the weights, their squares, then one for each channel. */
 INLINE void add_weight(vfloat *sums, vfloat weight, const float *observed, ptrdiff_t plane,
                        int channels) {
@@ -94,50 +100,77 @@ INLINE vfloat sum_run(const float *values, ptrdiff_t stride, int radius) {
     return sum;
 }
 
-/* Walks down one vector of columns, writing the sum of each 2 * radius + 1 pixels' penalties.
-   No term is ever subtracted, so a huge one leaves no rounding error behind. */
-INLINE void sum_column(const aws_iteration *step, ptrdiff_t source, ptrdiff_t offset, int height,
-                       float *target, int pitch, int channels, int radius) {
-    vfloat partial[MAX_LANES + 1];
-    for (int tap = 0; tap <= 2 * radius; tap++) partial[tap] = splat(0);
-    for (int y = -2 * radius; y < height; y++, source += step->row_stride) {
+/* The same along a row, from aligned values. The widest vectors would cross a cache line at every
+   other place, so they are shifted in registers instead. */
+INLINE vfloat sum_along(const float *values, int radius) {
+    if (LANES < 16 || !__builtin_constant_p(radius)) return sum_run(values, 1, radius);
+    const vfloat first = load(values), second = load(values + LANES);
+    vfloat sum = first;
+    UNROLLED for (int tap = 1; tap <= 2 * radius; tap++)
+        sum += shuffle(first, second, lane_indices() + tap);
+    return sum;
+}
+
+/* Walks down one vector of columns, writing the sum of each 2 * radius + 1 pixels' penalties
+   against `count` neighbours. No term is ever subtracted, so a huge one leaves no rounding error
+   behind. */
+INLINE void sum_column(const aws_iteration *step, const aws_block *block, ptrdiff_t source,
+                       const ptrdiff_t *offsets, const int count, float *target, int channels,
+                       int radius) {
+    const ptrdiff_t pitch = block->width + MAX_LANES, layer = layer_size(step, block);
+    vfloat partial[AWS_GROUP][MAX_LANES + 1];
+    ptrdiff_t apart[AWS_GROUP];
+    UNROLLED for (int member = 0; member < count; member++) {
+        apart[member] = offsets[member];
+        for (int tap = 0; tap <= 2 * radius; tap++) partial[member][tap] = splat(0);
+    }
+    for (int y = -2 * radius; y < block->height; y++, source += step->row_stride) {
         const vfloat precision = load(step->precision + source);
-        const vfloat distance =
-            squared_distance(step->estimate + source, offset, step->channel_stride, channels);
-        for (int tap = 0; tap < 2 * radius; tap++)
-            partial[tap] = partial[tap + 1] + distance * precision;
-        partial[2 * radius] = distance * precision;
-        if (y >= 0) store(target + y * pitch, partial[0]);
+        UNROLLED for (int member = 0; member < count; member++) {
+            vfloat *own = partial[member];
+            const vfloat penalty =
+                precision * squared_distance(step->estimate + source, apart[member],
+                                             step->channel_stride, channels);
+            for (int tap = 0; tap < 2 * radius; tap++) own[tap] = own[tap + 1] + penalty;
+            own[2 * radius] = penalty;
+        }
+        if (y < 0) continue;
+        UNROLLED for (int member = 0; member < count; member++)
+            store(target + member * layer + y * pitch, partial[member][0]);
     }
 }
 
-/* The penalties against one neighbour, summed over the patch along y and z. */
-INLINE void sum_across_rows(const aws_iteration *step, const aws_block *block, ptrdiff_t offset,
-                            float *target, int channels, int column_radius) {
-    const int pitch = block->width + MAX_LANES, depth_radius = step->patch[0];
-    const int slice = pitch * block->height;
+/* The penalties against some neighbours, summed over the patch along y and z. */
+INLINE void sum_across_rows(const aws_iteration *step, const aws_block *block,
+                            const ptrdiff_t *offsets, const int count, float *target, int channels,
+                            int column_radius) {
+    const int depth_radius = step->patch[0], slice = (block->width + MAX_LANES) * block->height;
     for (int z = 0; z < block->depth + 2 * depth_radius; z++) {
         const ptrdiff_t source =
             row_start(step, block, z - depth_radius, -column_radius) - step->patch[2];
         for (int x = 0; x < block->width + 2 * step->patch[2]; x += LANES)
-            sum_column(step, source + x, offset, block->height, target + z * slice + x, pitch,
-                       channels, column_radius);
+            sum_column(step, block, source + x, offsets, count, target + z * slice + x, channels,
+                       column_radius);
     }
-    if (depth_radius)
+    for (int member = 0; depth_radius && member < count; member++) {
+        float *layer = target + member * layer_size(step, block);
         for (int index = 0; index < block->depth * slice; index += LANES)
-            store(target + index, sum_run(target + index, slice, depth_radius));
+            store(layer + index, sum_run(layer + index, slice, depth_radius));
+    }
 }
 
 /* Takes neighbours in groups, so that the sums are loaded and stored once for the group. */
 INLINE void add_group(const aws_iteration *step, const aws_block *block, int first, int count,
                       int channels, int uniform, int row_radius, int column_radius) {
     const int pitch = block->width + MAX_LANES;
-    const ptrdiff_t layer = (ptrdiff_t)pitch * block->height * (block->depth + 2 * step->patch[0]);
+    const ptrdiff_t layer = layer_size(step, block);
     const ptrdiff_t size = block_size(block), *offsets = step->offsets + first;
     const float scale = step->scale * SLOPE;
-    for (int member = 0; member < count; member++)
-        sum_across_rows(step, block, offsets[member], block->scratch + member * layer, channels,
-                        column_radius);
+    /* As many at a time as there are registers for. */
+    const int together = count == 1 ? 1 : LANES == 16 ? AWS_GROUP : 2;
+    for (int member = 0; member < count; member += together)
+        sum_across_rows(step, block, offsets + member, together, block->scratch + member * layer,
+                        channels, column_radius);
 
     float *target = block->sums;
     for (int row = 0; row < block->depth * block->height; row++) {
@@ -148,9 +181,10 @@ INLINE void add_group(const aws_iteration *step, const aws_block *block, int fir
             for (int member = 0; member < count; member++) {
                 const float *penalties = block->scratch + member * layer + row * pitch + x;
                 const ptrdiff_t other = source + x + offsets[member];
-                const vfloat room = headroom(sum_run(penalties, 1, row_radius) * scale, uniform);
-                const vfloat nearness = step->closeness[first + member] * load(step->inside + other);
-                const vfloat weight = eighth_power(cubic(room)) * nearness;
+                const vfloat room = headroom(sum_along(penalties, row_radius) * scale, uniform);
+                const vint inside = load(step->observed + other) != AWS_FAR_AWAY;
+                const vfloat weight =
+                    keep(inside, eighth_power(cubic(room)) * step->closeness[first + member]);
                 add_weight(sums, weight, step->observed + other, step->channel_stride, channels);
             }
             for (int sum = 0; sum < 2 + channels; sum++) store(target + sum * size, sums[sum]);

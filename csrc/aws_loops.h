@@ -11,7 +11,6 @@ typedef struct {
     const float *observed;
     const float *estimate;
     const float *precision; /* one over the variance of the estimate */
-    const float *inside;    /* 1 in the image, 0 in the padding */
     ptrdiff_t channel_stride, slice_stride, row_stride;
     int channels;
 
@@ -24,6 +23,9 @@ typedef struct {
     int patch[3]; /* radius along z, y and x */
 } aws_iteration;
 
+/* What the padding holds. It is so far from any sample that it gets no weight, even at the scale
+   of the start, which is too small to tell any two samples apart. */
+#define AWS_FAR_AWAY 1e18f
 /* How far ahead of its use a weight is begun. */
 #define AWS_LEAD 3
 /* How many neighbours' patches are compared at a time. */

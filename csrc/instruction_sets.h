@@ -2,8 +2,15 @@
 #ifndef DENOISE_INSTRUCTION_SETS_H
 #define DENOISE_INSTRUCTION_SETS_H
 
+#include <stddef.h>
+
 /* The widest vector of any build, in floats: pad rows by this and every build may overrun. */
 #define MAX_LANES 16
+
+/* The first place from here where the widest vector is aligned: within MAX_LANES floats. */
+static inline float *on_cache_line(float *memory) {
+    return memory + (0 - (size_t)memory) / sizeof(float) % MAX_LANES;
+}
 
 /* DECLARE_LOOPS(aws_loops) declares the builds of `aws_loops` and `aws_loops_for(set)`. */
 #ifdef HAVE_X86_SETS

@@ -36,12 +36,8 @@ cdef extern from "stacks_loops.h" nogil:
         float filter_stack(const block_stack *) noexcept nogil
         void normalise(const block_stack *, ptrdiff_t) noexcept nogil
 
+    float *on_cache_line(float *)
     const stacks_loops *stacks_loops_for(int instruction_set)
-
-
-cdef float *aligned(float *memory) noexcept:
-    """The next start of a cache line."""
-    return memory + (-<size_t>memory // sizeof(float)) % MAX_LANES
 
 
 cdef copy_floats(void *target, size_t room, values):
@@ -74,11 +70,11 @@ def filter_stacks(
     stack.noisy, stack.pilot = &noisy[0, 0, 0], NULL
     if pilot is not None:
         stack.pilot = &pilot[0, 0, 0]
-    stack.estimates, stack.weights = &result[0, 0, 0], aligned(&weights[before])
+    stack.estimates, stack.weights = &result[0, 0, 0], on_cache_line(&weights[before])
     stack.wavelet, stack.shared_noise = shrinkage.wavelet, shrinkage.shared_noise
     stack.factor, stack.residue = shrinkage.factor, shrinkage.residue
-    stack.covariances = aligned(&covariances[0])
-    copy_floats(aligned(&covariances[0]), AREA * sizeof(stack.scale), shrinkage.covariances)
+    stack.covariances = on_cache_line(&covariances[0])
+    copy_floats(on_cache_line(&covariances[0]), AREA * sizeof(stack.scale), shrinkage.covariances)
     copy_floats(stack.scale, sizeof(stack.scale), shrinkage.scale)
     copy_floats(stack.window, sizeof(stack.window), shrinkage.window)
     if stack.layout.cubes:
