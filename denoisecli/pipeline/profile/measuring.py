@@ -35,6 +35,8 @@ FEWEST_SAMPLED, MOST_SAMPLED, SAMPLED_PIXELS = 3, 16, 1 << 25
 """Pictures of each channel, and the pixels that they may have between those counts."""
 STRAY = 1.3
 """A picture whose level is this factor from the sample's median is left out of the profile."""
+MUCH_DOUBT = 0.25
+TEXTURED = "part of this noise may be texture, which a profile cannot spare; measure plainer images"
 
 
 class SetSample:
@@ -80,6 +82,8 @@ class SetSample:
             pages, measured = _measure(pages, self._repeats.get(at), self._task)
             pictures.append(_stored(pages, measured, self._task))
             warnings |= dict.fromkeys(cautions(describe(*measured)))
+            if measured.noise.doubt > MUCH_DOUBT and not measured.noise.unsure:
+                warnings[TEXTURED] = None
             count += len(pages)
         if not (warnings or any("choice" in picture for picture in pictures)):
             warnings["no noise was found, so this profile changes nothing"] = None
