@@ -143,8 +143,7 @@ static float distance(ptrdiff_t row_pitch, const float *first, const float *seco
     vfloat sum = {0};
     copy_patch(own, first, row_pitch);
     compare_column(own, second, row_pitch, &sum, 1);
-    UNROLLED for (int count = LANES / 2; count; count /= 2) sum = add_pairs(sum, sum);
-    return sum[0] / AREA;
+    return sum_lanes(sum) / AREA;
 }
 
 DEFINE_LOOPS(bm4d_loops) = {try_row, try_columns, distance};

@@ -1,6 +1,7 @@
 """The control step's scans for the few places that need a closer look."""
 
-from libc.math cimport fabsf
+from libc.math cimport copysignf
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -8,6 +9,7 @@ cdef extern from "control_loops.h" nogil:
     ctypedef struct control_loops:
         void cap_squares(const float *, float, float, float *, Py_ssize_t) noexcept nogil
         int list_beyond(const float *, float, int *, int) noexcept nogil
+        void keep_standing(float *, const float *, const float *, float, int) noexcept nogil
         void lone_heights(const float *, Py_ssize_t, float, float *, Py_ssize_t) noexcept nogil
 
     const control_loops *control_loops_for(int instruction_set)
@@ -78,19 +80,31 @@ def find_peaks(
     cdef const control_loops *loops = control_loops_for(instruction_set)
     places = np.empty(ground.size, np.intp)
     cdef Py_ssize_t[::1] listed = places
-    cdef Py_ssize_t z, y, x, part, start, count = 0, width = ground.shape[2]
+    cdef Py_ssize_t z, y, x, part, start, step, count = 0, width = ground.shape[2]
+    cdef float suspects[RUN]
     cdef int found[RUN]
-    cdef int index
+    cdef int run, index
     with nogil:
         for z in range(ground.shape[0]):
             for y in range(ground.shape[1]):
                 for part in range((width + RUN - 1) // RUN):
                     start = part * RUN
+                    run = min(width - start, <Py_ssize_t>RUN)
+                    memcpy(suspects, &lost[z, y, start], run * sizeof(float))
+                    # The steps that keep to the column rule out most places, a vector at a time.
+                    for step in range(ring.shape[0]):
+                        if not ring[step, 2]:
+                            loops.keep_standing(
+                                suspects, &ground[z, y, start],
+                                &ground[
+                                    min(max(z + ring[step, 0], 0), ground.shape[0] - 1),
+                                    min(max(y + ring[step, 1], 0), ground.shape[1] - 1),
+                                    start,
+                                ],
+                                least_height, run,
+                            )
                     for index in range(
-                        loops.list_beyond(
-                            &lost[z, y, start], least_lost * least_lost, found,
-                            min(width - start, <Py_ssize_t>RUN),
-                        )
+                        loops.list_beyond(suspects, least_lost * least_lost, found, run)
                     ):
                         x = start + found[index]
                         listed[count] = (z * ground.shape[1] + y) * width + x
@@ -103,7 +117,7 @@ cdef inline bint stands_out(
     const Py_ssize_t[:, ::1] ring, float lost, float least,
 ) noexcept nogil:
     cdef Py_ssize_t step
-    cdef float sign = lost / fabsf(lost)
+    cdef float sign = copysignf(1, lost)
     for step in range(ring.shape[0]):
         if not least < sign * (ground[z, y, x] - ground[
             min(max(z + ring[step, 0], 0), ground.shape[0] - 1),

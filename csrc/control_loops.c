@@ -22,6 +22,12 @@ static int list_beyond(const float *values, float limit, int *places, int count)
     return found;
 }
 
+static void keep_standing(float *restrict lost, const float *restrict ground,
+                          const float *restrict other, float least, int count) {
+    for (int at = 0; at < count; at++)
+        lost[at] = least < copysignf(1, lost[at]) * (ground[at] - other[at]) ? lost[at] : 0;
+}
+
 INLINE float lesser(float one, float other) { return one < other ? one : other; }
 
 INLINE float greater(float one, float other) { return one > other ? one : other; }
@@ -43,4 +49,4 @@ static void lone_heights(const float *restrict corner, ptrdiff_t stride, float p
     }
 }
 
-DEFINE_LOOPS(control_loops) = {cap_squares, list_beyond, lone_heights};
+DEFINE_LOOPS(control_loops) = {cap_squares, list_beyond, keep_standing, lone_heights};

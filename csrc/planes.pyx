@@ -16,6 +16,7 @@ cdef extern from "planes_loops.h" nogil:
         void to_halves(const float *, uint16_t *, Py_ssize_t) noexcept nogil
         void from_halves(const uint16_t *, float *, Py_ssize_t) noexcept nogil
         void widen(const void *, int, Py_ssize_t, float, float *, Py_ssize_t) noexcept nogil
+        void add_rounded(float *, const float *, float, float, float, Py_ssize_t) noexcept nogil
         void look_up(float *, Py_ssize_t, const double *, int, double, double) noexcept nogil
         void scale_about(float *, const float **, float, int, Py_ssize_t) noexcept nogil
         void mix_three(float *, const float *, Py_ssize_t) noexcept nogil
@@ -41,6 +42,29 @@ def widen(const whole[:, :] stored, float factor, float[:, ::1] plane, int instr
             loops.widen(
                 &stored[row, 0], sizeof(whole), step, factor, &plane[row, 0], plane.shape[1]
             )
+
+
+def add_rounded(
+    const whole[:, :] stored, const float[:, ::1] change, float factor, float lowest, float highest,
+    whole[:, :] target, int instruction_set,
+):
+    """Store whole numbers plus a change times a factor, within limits. NaN changes nothing."""
+    if not tuple(stored.shape)[:2] == tuple(change.shape)[:2] == tuple(target.shape)[:2]:
+        raise ValueError("the arrays have the wrong shapes")
+    cdef const planes_loops *loops = planes_loops_for(instruction_set)
+    cdef Py_ssize_t row, x, width = change.shape[1]
+    cdef Py_ssize_t step = stored.strides[1] // <Py_ssize_t>sizeof(whole)
+    cdef Py_ssize_t target_step = target.strides[1] // <Py_ssize_t>sizeof(whole)
+    cdef float[::1] line = np.empty(width, np.float32)
+    cdef const float *values = &line[0]
+    cdef whole *samples
+    with nogil:
+        for row in range(change.shape[0]):
+            loops.widen(&stored[row, 0], sizeof(whole), step, 1, &line[0], width)
+            loops.add_rounded(&line[0], &change[row, 0], factor, lowest, highest, width)
+            samples = &target[row, 0]
+            for x in range(width):
+                samples[x * target_step] = <whole>values[x]
 
 
 def halve_planes(const float[:, :, ::1] values, bint down, bint across, int instruction_set):

@@ -137,6 +137,15 @@ static void widen(const void *stored, int bytes, ptrdiff_t step, float factor, f
         widen_by(stored, bytes, step, factor, target, count);
 }
 
+static void add_rounded(float *restrict values, const float *restrict change, float factor,
+                        float lowest, float highest, ptrdiff_t count) {
+    for (ptrdiff_t at = 0; at < count; at++) {
+        const float sum = values[at] + rintf(change[at] * factor);
+        const float within = sum < lowest ? lowest : sum > highest ? highest : sum;
+        values[at] = sum == sum ? within : values[at];
+    }
+}
+
 static void look_up(float *restrict values, ptrdiff_t count, const double *restrict table,
                     int entries, double start, double density) {
     const double last = entries - 2;
@@ -172,5 +181,6 @@ static void mix_three(float *planes, const float *restrict matrix, ptrdiff_t cou
 }
 
 DEFINE_LOOPS(planes_loops) = {
-    weigh, halve, stretch, to_halves, from_halves, widen, look_up, scale_about, mix_three,
+    weigh, halve, stretch, to_halves, from_halves, widen, add_rounded, look_up,
+    scale_about, mix_three,
 };

@@ -21,6 +21,8 @@ typedef struct {
     /* From unsigned samples of 1 or 2 bytes, which lie `step` samples apart. */
     void (*widen)(const void *stored, int bytes, ptrdiff_t step, float factor, float *target,
                   ptrdiff_t count);
+    void (*add_rounded)(float *values, const float *change, float factor, float lowest,
+                        float highest, ptrdiff_t count);
     void (*look_up)(float *values, ptrdiff_t count, const double *table, int entries, double start,
                     double density);
     /* `rows` are two of centres and two of factors, each interpolated at `fraction`. */

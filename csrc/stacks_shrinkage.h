@@ -47,7 +47,7 @@ INLINE float shrink_sized(const block_stack *stack, coefficients noisy, coeffici
         UNROLLED for (int index = 0; index < size; index++) {
             vfloat variance = load(variances[index] + frequency), limit = stack->factor * variance;
             /* The stack's mean brightness is never shrunk, since zero is no special value. */
-            if (!index) limit = keep(lane_numbers() + (float)frequency > 0, limit);
+            if (!index) limit = keep(lane_indices() + frequency > 0, limit);
             vfloat gain = wiener ? wiener_gain(guides[index], limit, stack->residue)
                                  : hard_gain(values[index], limit);
             vfloat scaled_gain = gain * (1.0f / haar_span(index, size));

@@ -114,12 +114,6 @@ INLINE unsigned greater_bits(vfloat first, vfloat second) {
 #endif
 }
 
-INLINE float sum_lanes(vfloat value) {
-    float sum = 0;
-    for (int lane = 0; lane < LANES; lane++) sum += value[lane];
-    return sum;
-}
-
 /* 0, 1, 2, ... */
 INLINE vfloat lane_numbers(void) {
     static const float numbers[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
@@ -138,6 +132,12 @@ INLINE vfloat shuffle(vfloat first, vfloat second, vint numbers) {
         chosen[lane] = (numbers[lane] < LANES ? first : second)[numbers[lane] % LANES];
     return chosen;
 #endif
+}
+
+INLINE float sum_lanes(vfloat value) {
+    UNROLLED for (int gap = 1; gap < LANES; gap *= 2)
+        value += shuffle(value, value, lane_indices() ^ gap);
+    return value[0];
 }
 
 /* The greatest lane, in every lane. */

@@ -10,7 +10,7 @@ from denoisecli.image.picture import Picture
 from denoisecli.image.resample import fill_holes
 from denoisecli.image.rounding import dither
 from denoisecli.image.scene import Box, Pixels, Planes
-from denoisecli.kernels.planes import widen
+from denoisecli.kernels.planes import add_rounded, widen
 from denoisecli.runtime.simd import active_instruction_set
 
 USUAL_TYPES = (np.dtype(np.uint8), np.dtype(np.uint16))
@@ -66,7 +66,7 @@ class PlaneView(NamedTuple):
                 offset, unit = self.offset[index], self.unit[index]
                 if offset:
                     stored = np.subtract(stored, offset, dtype=self.unit.dtype)
-                if stored.dtype in USUAL_TYPES and stored.ndim == 2 and stored.flags.aligned:
+                if _is_usual(stored):
                     widen(stored, 1 / unit, plane, active_instruction_set())
                 else:
                     np.multiply(stored, 1 / unit, out=plane, dtype=self.unit.dtype)
@@ -104,6 +104,13 @@ class PlaneView(NamedTuple):
                 continue
             index = 0 if self.grey else self.channels.index(channel)
             stored, target = pixels[..., channel], result[box][..., channel]
+            if _is_usual(stored) and target.dtype == stored.dtype and not keep_sums:
+                plane = np.ascontiguousarray(change[index], np.float32)
+                limits = self.picture.limits or type_range(stored.dtype)
+                add_rounded(
+                    stored, plane, self.unit[index], *limits, target, active_instruction_set()
+                )
+                continue
             with np.errstate(all="ignore"):
                 values = np.multiply(change[index], self.unit[index], dtype=self.unit.dtype)
                 if stored.dtype.kind != "f":
@@ -164,6 +171,11 @@ def working_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     if dtype.kind in "iu" and dtype.itemsize == 8:
         return np.dtype(np.longdouble)
     return np.promote_types(dtype, np.float32)
+
+
+def _is_usual(samples: Pixels) -> bool:
+    """Whether the kernels can take them."""
+    return samples.dtype in USUAL_TYPES and samples.ndim == 2 and samples.flags.aligned
 
 
 def _is_grey(values: Pixels) -> bool:

@@ -6,6 +6,15 @@ from numpy.typing import NDArray
 def widen(
     stored: NDArray[Any], factor: float, plane: NDArray[np.float32], instruction_set: int
 ) -> None: ...
+def add_rounded(
+    stored: NDArray[Any],
+    change: NDArray[np.float32],
+    factor: float,
+    lowest: float,
+    highest: float,
+    target: NDArray[Any],
+    instruction_set: int,
+) -> None: ...
 def halve_planes(
     values: NDArray[np.float32], down: bool, across: bool, instruction_set: int
 ) -> NDArray[np.float32]: ...

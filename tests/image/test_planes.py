@@ -7,7 +7,7 @@ from scipy import ndimage
 from denoisecli.image.blur import blur, blur_radius
 from denoisecli.image.colour import mix
 from denoisecli.image.resample import double, halve
-from denoisecli.kernels.planes import from_halves, to_halves, widen
+from denoisecli.kernels.planes import add_rounded, from_halves, to_halves, widen
 from denoisecli.noise.models.curve import Table
 from denoisecli.noise.models.field import Field
 from denoisecli.runtime.simd import active_instruction_set
@@ -51,6 +51,17 @@ def test_widen(instruction_set, dtype, step):
     stored = np.random.default_rng(0).integers(0, 65536, (3, 301)).astype(dtype)[:, ::step]
     widen(stored, 0.25, plane := np.empty(stored.shape, np.float32), active_instruction_set())
     np.testing.assert_array_equal(plane, stored / 4)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_a_change_is_rounded_and_kept_within_limits(instruction_set, dtype):
+    random = np.random.default_rng(0)
+    stored, target = random.integers(0, 256, (2, 3, 50, 3)).astype(dtype)[..., 1]
+    change = random.integers(-400, 400, stored.shape).astype(np.float32)
+    change[:, :3] = np.nan, np.inf, -1e30
+    add_rounded(stored, change, 0.25, 16, 235, target, active_instruction_set())
+    expected = (stored + np.rint(change / 4)).clip(16, 235)
+    np.testing.assert_array_equal(target, np.where(np.isnan(change), stored, expected))
 
 
 def test_halves_are_numpys(instruction_set):

@@ -34,8 +34,8 @@ from denoisecli.runtime.workers import Workers
 SHORTEST_SIDE = 3 * CELL // 2
 FEWEST_CELLS = 3
 """With less than these, as in an icon or a signal, texture cannot be told from noise's grain."""
-SURVEYED_CELLS = 19
-"""Along each side of what one thread surveys at a time: about 512 pixels, which suits the cache."""
+SURVEYED_CELLS = 27
+"""Along each side of what one thread surveys at a time: about 750 pixels."""
 READ_ROWS = 48
 """Of cells, that the network reads at a time. It bounds the memory, at a sixth more work."""
 SLICE_PIXELS = 2**20

@@ -4,6 +4,7 @@ Nothing in the description depends on the picture's offset or units. The network
 exactly these numbers: after any change here, run `make estimator`.
 """
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -123,7 +124,7 @@ def _block_terms(planes: Planes) -> tuple[Planes, Planes]:
     raw = describe_blocks(planes, STEP, COSINES, BANDS, BANDS[FINE_RING], active_instruction_set())
     with np.errstate(all="ignore"):
         varied = np.isfinite(raw).all((0, 1)) & (raw[:, 1].sum(0) > TINY * BLOCK**2)
-    raw = np.where(varied, raw, 0)
+    raw[:, :, ~varied] = 0
     moments, bands = raw[:, : -len(BANDS)], raw[:, -len(BANDS) :]
     mean, squares, cubes, steps, fourths, repeats, cross, fine = moments.swapaxes(0, 1)
     floor = DYNAMIC_RANGE * squares[0] / BLOCK**2 + TINY
@@ -145,7 +146,9 @@ def _block_terms(planes: Planes) -> tuple[Planes, Planes]:
         bands,
         np.stack(shapes, 1),
     ]
-    return np.concatenate(terms, axis=1) * varied, np.where(varied, mean[0], np.nan)
+    joined = np.concatenate(terms, axis=1)
+    joined[:, :, ~varied] = 0
+    return joined, np.where(varied, mean[0], np.nan)
 
 
 def _describe(totals: Planes) -> tuple[Planes, Planes, Planes]:
@@ -166,7 +169,8 @@ def _seams(plane: Planes) -> Planes:
 
     The borders of JPEG's blocks show in the first, and the traces of enlarging in both.
     """
-    steps = np.fmax(np.abs(np.diff(plane[:, :-OVERHANG], axis=0)), 0)
+    steps = np.diff(plane[:, :-OVERHANG], axis=0)
+    np.fmax(np.abs(steps, out=steps), 0, out=steps)
     by_row = np.einsum("rcx->rc", steps.reshape(len(steps), -1, CELL))
     rows = np.arange(0, len(steps) - CELL + 1, CELL)[:, None] + np.arange(CELL // BLOCK * BLOCK)
     by_place = by_row[rows].reshape(len(rows), -1, BLOCK, by_row.shape[1]).sum(1)
@@ -182,8 +186,8 @@ def _cell_sums(values: Planes, side: int) -> Planes:
     # Marks are counted as bytes, which hold a cell's height and spare converting each.
     values = values.view(np.uint8) if values.dtype == bool else values
     rows = values.reshape(*values.shape[:-2], -1, side, values.shape[-1])
-    rows = rows.sum(-2, dtype=values.dtype).astype(np.float32, copy=False)
-    return np.asarray(np.einsum("...x->...", rows.reshape(*rows.shape[:-1], -1, side)))
+    rows = functools.reduce(np.add, np.moveaxis(rows, -2, 0)).astype(np.float32, copy=False)
+    return np.asarray(functools.reduce(np.add, (rows[..., at::side] for at in range(side))))
 
 
 def _with_neighbours(values: Planes) -> Planes:

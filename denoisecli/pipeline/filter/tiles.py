@@ -12,6 +12,8 @@ from denoisecli.runtime.workers import Workers
 
 FINISHED_SIDES = {1: 1 << 16, 2: 384, 3: 96}
 """Of the boxes that are finished at a time, by dimensions. Larger ones take too much memory."""
+LARGE_PICTURE, LARGE_SIDE = 1 << 22, 512
+"""With so many pixels there are boxes enough for all threads, so larger ones spare margins."""
 
 Finish = Callable[[Box, Box, Planes], None]
 """Takes a box, the same box with its margin, and the filtered planes of the wider one."""
@@ -72,6 +74,8 @@ class _Assembly:
     def __init__(self, scene: Scene, margin: int) -> None:
         self._channels = scene.channels
         side = FINISHED_SIDES[len(scene.shape) - scene.video]
+        if len(scene.shape) == 2 and math.prod(scene.shape) >= LARGE_PICTURE:
+            side = LARGE_SIDE
         self._boxes = grid(scene.shape, side, alignment=2)
         self._wide = [widened(box, margin, scene.shape) for box in self._boxes]
         self._bounds = np.array([[(axis.start, axis.stop) for axis in box] for box in self._wide])
