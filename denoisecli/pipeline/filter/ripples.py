@@ -40,10 +40,13 @@ def remove_ripples(
         band -= blur(band, WIDTH, axes)
         power = blur(halve(np.square(band), axes), WINDOW, axes)
         power *= 1 / (noise * (COARSE if coarse else FINE))
+        ripple = np.asarray(1 / (1 + power), np.float32)
         if coarse:
-            share = np.asarray(TEXTURE_SHARE * power / (1 + power) / (1 + power / PLAIN_DETAIL))
+            share = np.asarray(
+                TEXTURE_SHARE * (1 - ripple) / (1 + power / PLAIN_DETAIL), np.float32
+            )
             taken -= blur(taken, WIDTH, axes) * double_to(share, band.shape, axes)
-        band *= double_to(1 / (1 + power), band.shape, axes)
+        band *= double_to(ripple, band.shape, axes)
         taken += band
 
 
