@@ -21,8 +21,11 @@ cdef extern from "pointwise_loops.h" nogil:
     ctypedef struct window:
         pass
 
+    ctypedef struct window_block:
+        pass
+
     ctypedef struct window_family:
-        int square_count, normal_count, line_count, window_count, mean_count, block_count
+        int square_count, normal_count, line_count, block_count, holder_pitch
         const int *radii
         const int *normals
         const int *points
@@ -31,7 +34,7 @@ cdef extern from "pointwise_loops.h" nogil:
         const int *split_at_intercept
         const window *windows
         const int *parts
-        const int *mean_splits
+        const window_block *blocks
         const int *holder_rows
         const uint16_t *holders
         const float *counts
@@ -39,7 +42,7 @@ cdef extern from "pointwise_loops.h" nogil:
         float critical
         const float *allowances
         const float *inner_allowances
-        const float *window_limits
+        const float *limits
         const float *shares
 
     ctypedef struct pointwise_row:
@@ -77,7 +80,7 @@ cdef window_family point_at(family) except *:
     """Valid for as long as the caller holds the family."""
     cdef window_family tables
     tables.square_count, tables.normal_count = len(family.radii), len(family.normals)
-    tables.line_count, tables.window_count = family.lines.max() + 1, len(family.windows)
+    tables.line_count, tables.block_count = family.lines.max() + 1, len(family.blocks)
     tables.radii = integers(family.radii)
     tables.normals = integers(family.normals)
     tables.points = integers(family.points)
@@ -86,8 +89,8 @@ cdef window_family point_at(family) except *:
     tables.split_at_intercept = integers(family.split_at_intercept)
     tables.windows = <const window *>integers(family.windows)
     tables.parts = integers(family.parts)
-    tables.mean_count, tables.block_count = len(family.mean_splits), family.holders.shape[1]
-    tables.mean_splits = integers(family.mean_splits)
+    tables.blocks = <const window_block *>integers(family.blocks)
+    tables.holder_pitch = family.holders.shape[1]
     tables.holder_rows = integers(family.holder_rows)
     tables.holders = <const uint16_t *>integers(family.holders)
     tables.counts = floats(family.counts)
@@ -103,9 +106,8 @@ cdef void set_threshold(window_family *tables, float critical, float *memory) no
         # as testing all the others, so there it stays.
         memory[splits + split] = memory[split] if tables.counts[split] > 1 else INFINITY
         memory[2 * splits + split] = 1 / tables.counts[split]
-    for split in range(splits, tables.mean_count):
-        memory[2 * splits + split] = -memory[tables.mean_splits[split]]
-    tables.shares, tables.window_limits = memory + 2 * splits, memory + 3 * splits
+        memory[3 * splits + split] = -memory[split]
+    tables.shares, tables.limits = memory + 2 * splits, memory + 3 * splits
     tables.critical, tables.allowances, tables.inner_allowances = critical, memory, memory + splits
 
 
@@ -133,10 +135,10 @@ def estimate(
     cdef pointwise_row row
     part_sizes[<int>PLANES] = stack_size(planes)
     part_sizes[<int>SUMS] = MAX_LANES * len(family.counts)
-    part_sizes[<int>MEANS] = MAX_LANES * tables.mean_count * channels
+    part_sizes[<int>MEANS] = MAX_LANES * len(family.counts) * channels
     part_sizes[<int>LINES] = MAX_LANES * tables.line_count
-    part_sizes[<int>HOLDERS] = WITNESSES * tables.block_count // 2
-    part_sizes[<int>ALLOWANCES] = 2 * len(family.counts) + tables.mean_count
+    part_sizes[<int>HOLDERS] = WITNESSES * tables.holder_pitch // 2
+    part_sizes[<int>ALLOWANCES] = 4 * len(family.counts)
     with nogil:
         memory = allocate_parts(PARTS, part_sizes, parts)
         row.width, row.result_stride = width, <ptrdiff_t>height * width

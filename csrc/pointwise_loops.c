@@ -9,18 +9,17 @@ INLINE void estimate_channels(window_family tables, const pointwise_row *row, in
     /* A local copy cannot be changed by a store, so the compiler need not keep reloading it. */
     const window_family *family = &tables;
     ptrdiff_t splits = family->square_starts[family->square_count];
-    ptrdiff_t means = family->mean_count;
     witness_list witnesses = {.holders = row->holders};
-    memset(row->holders, 0, WITNESSES * family->block_count * sizeof *row->holders);
+    memset(row->holders, 0, WITNESSES * family->holder_pitch * sizeof *row->holders);
     for (int first = 0; first < row->width; first += LANES) {
         for (int channel = 0; channel < channels; channel++) {
             const float *pixels = row->pixels.origin + channel * row->pixels.channel_stride;
             sum_splits(family, row, pixels + first);
-            means_by_pixel(family, row->sums, row->means + channel * means, channels * means);
+            means_by_pixel(family, row->sums, row->means + channel * splits, channels * splits);
         }
         for (int x = first; x < first + LANES && x < row->width; x++) {
-            pixel_search pixel = {family, channels, splits, means,
-                                  row->means + (x - first) * channels * means, &witnesses};
+            pixel_search pixel = {family, channels, splits,
+                                  row->means + (x - first) * channels * splits, &witnesses};
             int split = largest_accepted(pixel);
             row->sizes[x] = split == NO_SPLIT ? 1 : family->counts[split];
             for (int channel = 0; channel < channels; channel++)

@@ -14,20 +14,25 @@ typedef struct {
     int split, square, normal, intercept;
 } window;
 
+typedef struct {
+    int first_window, first_split, length;
+} window_block;
+
 /* The tables of denoisecli/methods/pointwise/family.py, which explains them, and the threshold. */
 typedef struct {
-    int square_count, normal_count, line_count, window_count, mean_count, block_count;
+    int square_count, normal_count, line_count, block_count, holder_pitch;
     const int *radii, *normals, *points, *lines, *square_starts, *split_at_intercept;
     const window *windows;
-    const int *parts, *mean_splits, *holder_rows;
+    const window_block *blocks;
+    const int *parts, *holder_rows;
     const uint16_t *holders;
     const float *counts, *reaches;
     /* V rejects U if (mean(V) - mean(U))^2 > allowance(V) - allowance(U), where a split's
        allowance is `critical` over its count. The inner ones serve in squares smaller than U's. */
     float critical;
     const float *allowances, *inner_allowances;
-    const float *window_limits; /* minus the allowance of each window */
-    const float *shares;        /* one over the count of each split */
+    const float *limits; /* minus the allowances */
+    const float *shares; /* one over the count of each split */
 } window_family;
 
 /* One row of pixels, and room to work on it. */
@@ -39,7 +44,7 @@ typedef struct {
     uint16_t *holders;       /* (witness, block) */
     /* Each holds MAX_LANES floats for every: */
     float *sums;  /* split */
-    float *means; /* mean of every channel */
+    float *means; /* split of every channel */
     float *lines; /* line */
 } pointwise_row;
 

@@ -17,13 +17,13 @@ typedef struct {
 typedef struct {
     const window_family *family;
     int channels;
-    ptrdiff_t split_count, channel_stride;
-    const float *means; /* by channel: of each split, and then of each window */
+    ptrdiff_t split_count;
+    const float *means; /* (channel, split) */
     witness_list *witnesses;
 } pixel_search;
 
 INLINE float mean_of(pixel_search pixel, int channel, int split) {
-    return pixel.means[channel * pixel.channel_stride + split];
+    return pixel.means[channel * pixel.split_count + split];
 }
 
 /* The squared gaps between one mean and a vector of others, less a subwindow's allowance. If that
@@ -32,7 +32,7 @@ INLINE float mean_of(pixel_search pixel, int channel, int split) {
 INLINE vfloat excess(pixel_search pixel, int one, ptrdiff_t others, vfloat allowances) {
     vfloat sum = -allowances;
     for (int channel = 0; channel < pixel.channels; channel++) {
-        vfloat gap = load(pixel.means + channel * pixel.channel_stride + others) -
+        vfloat gap = load(pixel.means + channel * pixel.split_count + others) -
                      mean_of(pixel, channel, one);
         sum += gap * gap;
     }
@@ -43,7 +43,7 @@ INLINE vfloat excess(pixel_search pixel, int one, ptrdiff_t others, vfloat allow
 INLINE int remember_witness(pixel_search pixel, int split, int square) {
     typedef uint64_t vbits __attribute__((vector_size(LANES * 4), aligned(2), may_alias));
     const window_family *family = pixel.family;
-    const int slot = pixel.witnesses->oldest, blocks = family->block_count;
+    const int slot = pixel.witnesses->oldest, blocks = family->holder_pitch;
     pixel.witnesses->oldest = (slot + 1) % WITNESSES;
     pixel.witnesses->splits[slot] = split;
     pixel.witnesses->allowances[slot] = family->allowances[split];
@@ -65,12 +65,22 @@ INLINE unsigned rejected_by(pixel_search pixel, int slot, int block) {
     const witness_list *witnesses = pixel.witnesses;
     unsigned bits = 0;
     UNROLLED for (int lane = 0; lane < BLOCK; lane += LANES) {
-        const int first = block * BLOCK + lane;
-        const vfloat strength = excess(pixel, witnesses->splits[slot], pixel.split_count + first,
-                                       splat(witnesses->allowances[slot]));
-        bits |= greater_bits(strength, load(pixel.family->window_limits + first)) << lane;
+        const int first = pixel.family->blocks[block].first_split + lane;
+        const vfloat strength =
+            excess(pixel, witnesses->splits[slot], first, splat(witnesses->allowances[slot]));
+        bits |= greater_bits(strength, load(pixel.family->limits + first)) << lane;
     }
-    return bits & witnesses->holders[slot * pixel.family->block_count + block];
+    return bits & witnesses->holders[slot * pixel.family->holder_pitch + block];
+}
+
+/* The maximum of the first two, in the lanes whose reach is within the intercept. */
+INLINE vfloat raise_within(vfloat worst, vfloat strength, vfloat reaches, vfloat intercept) {
+#if defined(X86) && LANES == 16
+    return _mm512_mask_max_ps(worst, _mm512_cmp_ps_mask(reaches, intercept, _CMP_LE_OQ), worst,
+                              strength);
+#else
+    return maximum(worst, strength + keep(reaches > intercept, splat(-INFINITY)));
+#endif
 }
 
 /* The split of one square that rejects the window most strongly, if any does. */
@@ -79,18 +89,22 @@ INLINE int strongest_objector(pixel_search pixel, window tried, int square) {
     const float *reaches = family->reaches + tried.normal * pixel.split_count;
     const float *allowances =
         square == tried.square ? family->allowances : family->inner_allowances;
-    const int start = family->square_starts[square], end = family->square_starts[square + 1];
-    const vfloat allowance = splat(family->allowances[tried.split]);
-    vfloat worst = splat(0), where = splat(0), position = splat((float)start) + lane_numbers();
-    for (int first = start; first < end; first += LANES, position += LANES) {
-        const vfloat strength =
-            keep(load(reaches + first) <= (float)tried.intercept,
-                 excess(pixel, tried.split, first, load(allowances + first)) + allowance);
-        where = maximum(where, keep(strength > worst, position));
-        worst = maximum(worst, strength);
+    /* The splits before a window are no smaller than it, so none lies inside. */
+    const int start = square == tried.square ? tried.split & -LANES : family->square_starts[square];
+    const int end = family->square_starts[square + 1];
+    const vfloat limit = splat(family->limits[tried.split]), intercept = splat(tried.intercept);
+    vfloat worst = limit;
+    for (int first = start; first < end; first += LANES)
+        worst = raise_within(worst, excess(pixel, tried.split, first, load(allowances + first)),
+                             load(reaches + first), intercept);
+    if (!greater_bits(worst, limit)) return NO_SPLIT;
+    worst = greatest(worst);
+    for (int first = start;; first += LANES) {
+        const vfloat strength = excess(pixel, tried.split, first, load(allowances + first));
+        const unsigned weaker =
+            greater_bits(worst, strength) | greater_bits(load(reaches + first), intercept);
+        if (weaker != (1 << LANES) - 1) return first + __builtin_ctz(~weaker);
     }
-    if (!greater_bits(worst, splat(0))) return NO_SPLIT;
-    return (int)greatest(keep(worst == greatest(worst), where))[0];
 }
 
 /* Tests what each split leaves of `part`, the window's share of a smaller square. */
@@ -105,7 +119,7 @@ INLINE int remainders_reject(pixel_search pixel, window tried, int square, int p
         vfloat squares = splat(0);
         for (int channel = 0; channel < pixel.channels; channel++) {
             float mean = mean_of(pixel, channel, tried.split);
-            vfloat gap = load(pixel.means + channel * pixel.channel_stride + first) - mean;
+            vfloat gap = load(pixel.means + channel * pixel.split_count + first) - mean;
             vfloat residual = part_count * (mean_of(pixel, channel, part) - mean) - counts * gap;
             squares += residual * residual;
         }
@@ -133,13 +147,12 @@ INLINE int any_remainder_rejects(pixel_search pixel, int index) {
 /* Returns its split, or NO_SPLIT if only the pixel itself will do. */
 INLINE int largest_accepted(pixel_search pixel) {
     const window_family *family = pixel.family;
-    for (int block = 0; block * BLOCK < family->window_count; block++) {
-        unsigned open = (1 << BLOCK) - 1;
+    for (int block = 0; block < family->block_count; block++) {
+        unsigned open = (1 << family->blocks[block].length) - 1;
         UNROLLED for (int slot = 0; slot < WITNESSES; slot++)
             open &= ~rejected_by(pixel, slot, block);
         for (; open; open &= open - 1) {
-            const int index = block * BLOCK + __builtin_ctz(open);
-            if (index >= family->window_count) break;
+            const int index = family->blocks[block].first_window + __builtin_ctz(open);
             const window tried = family->windows[index];
             /* Small squares are quick to test, and their splits lie inside most other windows. */
             int square = 0, objector;

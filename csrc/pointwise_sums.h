@@ -76,12 +76,10 @@ INLINE void transpose(vfloat rows[LANES]) {
 /* From a vector of pixels for each split to a row of means for each pixel. */
 INLINE void means_by_pixel(const window_family *family, const float *sums, float *means,
                            ptrdiff_t pixel_stride) {
-    for (int first = 0; first < family->mean_count; first += LANES) {
+    for (int first = 0; first < family->square_starts[family->square_count]; first += LANES) {
         vfloat block[LANES];
-        UNROLLED for (int row = 0; row < LANES; row++) {
-            const int split = family->mean_splits[first + row];
-            block[row] = load(sums + split * LANES) * family->shares[split];
-        }
+        UNROLLED for (int row = 0; row < LANES; row++)
+            block[row] = load(sums + (first + row) * LANES) * family->shares[first + row];
         transpose(block);
         UNROLLED for (int row = 0; row < LANES; row++)
             store(means + row * pixel_stride + first, block[row]);

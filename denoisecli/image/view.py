@@ -106,9 +106,9 @@ class PlaneView(NamedTuple):
             stored, target = pixels[..., channel], result[box][..., channel]
             if _is_usual(stored) and target.dtype == stored.dtype and not keep_sums:
                 plane = np.ascontiguousarray(change[index], np.float32)
-                limits = self.picture.limits or type_range(stored.dtype)
+                low, high = self.picture.limits or type_range(stored.dtype)
                 add_rounded(
-                    stored, plane, self.unit[index], *limits, target, active_instruction_set()
+                    stored, plane, self.unit[index], low, high, target, active_instruction_set()
                 )
                 continue
             with np.errstate(all="ignore"):

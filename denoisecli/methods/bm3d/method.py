@@ -42,7 +42,7 @@ METHOD = Method(
             "frames": 16,
             "matches_colour": True,
             # The tallest stacks for colour with grain: in the first pass, and in the second for
-            # luminance and for colour differences. Stacks of 16 throughout gain under 0.02 dB.
+            # luminance and for colour differences. Stacks of 16 throughout gain up to 0.04 dB.
             "heights": (8, 32, 8),
             # With a step of 6, the grids of all scales repeat together every 48 pixels.
             "coarse": {"heights": (8, 8, 8), "thorough": {"step": 6, "radius": 6}},

@@ -7,6 +7,7 @@ would have a hundred million.
 """
 
 import functools
+import itertools
 import math
 from typing import NamedTuple, TypeAlias
 
@@ -22,7 +23,8 @@ UNUSED = 0
 
 
 class Family(NamedTuple):
-    """Distinct splits are numbered square by square, from the smallest."""
+    """Distinct splits are numbered square by square, from the smallest. Within a square the
+    windows come first, in the order in which they are tried."""
 
     radii: Table
     """(square): from 1 up. The single pixel is always accepted, so it needs no tables."""
@@ -44,8 +46,8 @@ class Family(NamedTuple):
     """(window, 4): its split, square, normal and intercept. Those with more points come first."""
     parts: Table
     """(window, square): the split that a window's line leaves of each square."""
-    mean_splits: Table
-    """The means that a pixel's search needs: of every split, and again in the windows' order."""
+    blocks: Table
+    """(block, 3): the first window, its split and the length of a run that fits a vector."""
     holders: NDArray[np.uint16]
     """(row, block): sets of windows, with a bit for each. See `tabulate_holders`."""
     holder_rows: Table
@@ -136,15 +138,27 @@ def list_windows(squares: list[Square], overlap: int) -> tuple[Table, Table]:
     return np.array(windows, np.int32), np.array(parts, np.int32)
 
 
+def list_blocks(windows: Table) -> Table:
+    ends = [*np.flatnonzero(np.diff(windows[:, 0]) != 1) + 1, len(windows)]
+    runs = itertools.pairwise([0, *ends])
+    blocks = [
+        (first, windows[first, 0], min(end - first, MAX_LANES))
+        for start, end in runs
+        for first in range(start, end, MAX_LANES)
+    ]
+    return np.array(blocks, np.int32)
+
+
 def tabulate_holders(
-    windows: Table, reaches: NDArray[np.float32], squares: int
+    windows: Table, blocks: Table, reaches: NDArray[np.float32], squares: int
 ) -> tuple[NDArray[np.uint16], Table]:
     """The windows that a split lies inside are the union of one set for each normal.
 
     Those sets follow two for each square: the windows of at least its size, and of just its size.
     """
-    _, square, normal, intercept = windows.T
-    size = -len(windows) % (32 * MAX_LANES)
+    lanes = (blocks[:, :1] + np.arange(MAX_LANES)).ravel()
+    _, square, normal, intercept = windows.take(lanes, 0, mode="clip").T
+    size = -len(lanes) % (32 * MAX_LANES)
 
     def packed(members: NDArray[np.bool_]) -> NDArray[np.uint16]:
         return np.packbits(np.pad(members, [(0, 0), (0, size)]), 1, "little").view("<u2")
@@ -175,18 +189,24 @@ def build_family(radii: tuple[int, ...], normal_limit: int, overlap: int, dense:
     windows, parts = list_windows(squares, overlap)
     largest_first = np.argsort(-counts[windows[:, 0]], kind="stable")
     windows, parts = windows[largest_first], parts[largest_first]
-    in_order = np.pad(windows[:, 0], (0, -len(windows) % MAX_LANES))
+    starts = np.array([0] + [square.end for square in squares], np.int32)
+    ranks = np.full(len(counts), len(windows))
+    ranks[windows[:, 0]], ranks[UNUSED] = np.arange(len(windows)), -1
+    order = np.lexsort([ranks, np.repeat(starts[:-1], np.diff(starts))])
+    numbers = np.argsort(order).astype(np.int32)
+    windows[:, 0], reaches = numbers[windows[:, 0]], reaches.take(order, 1)
+    blocks = list_blocks(windows)
     return Family(
         np.array(radii, np.int32),
         normals,
         points_outwards(radii[-1]),
         np.ascontiguousarray(squares[-1].heights[::2].T + middle_lines, np.int32),
-        np.array([0] + [square.end for square in squares], np.int32),
-        np.concatenate(split_at_intercept, dtype=np.int32),
-        counts,
+        starts,
+        numbers[np.concatenate(split_at_intercept)],
+        counts[order],
         reaches,
         windows,
-        parts,
-        np.concatenate([np.arange(len(counts)), in_order], dtype=np.int32),
-        *tabulate_holders(windows, reaches, len(radii)),
+        numbers[parts],
+        blocks,
+        *tabulate_holders(windows, blocks, reaches, len(radii)),
     )
