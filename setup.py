@@ -33,7 +33,9 @@ DIRECTIVES = {
 AVX2 = ["-mavx2", "-mfma"]
 AVX512 = [*AVX2, "-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl"]
 # These let loops vectorise without fast-math, which would change the process's rounding mode.
-LOOP_FLAGS = ["-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-Wextra"]
+# Both compilers fuse products with sums by default. Under -ffp-contract=fast, Clang would fuse the
+# copies of an unrolled loop differently, and a pixel's last bit would depend on its tile.
+LOOP_FLAGS = ["-O3", "-fno-math-errno", "-fno-trapping-math", "-Wextra"]
 # Python's own flags make integers wrap, which costs an instruction for every index.
 # Clang needs only the first of the two, and would warn of the other.
 LOOP_FLAGS += ["-fno-wrapv", "-fstrict-overflow", "-Wno-unused-command-line-argument"]

@@ -22,8 +22,7 @@ INLINE void add_to_lines(const window_family *family, const float *pixels, ptrdi
         difference = maximum(minimum(difference, largest), -largest);
         /* Directions come in fours, by symmetry. */
         for (const int *last = line + directions; line < last; line += 4)
-#pragma GCC unroll 4
-            for (int turn = 0; turn < 4; turn++) lines[line[turn]] += difference;
+            UNROLLED for (int turn = 0; turn < 4; turn++) lines[line[turn]] += difference;
     }
 }
 
@@ -60,11 +59,11 @@ INLINE void sum_splits(const window_family *family, const pointwise_row *row, co
 /* Swaps ever smaller blocks across the diagonal. */
 INLINE void transpose(vfloat rows[LANES]) {
     vint lanes = lane_indices();
-#pragma GCC unroll 4
-    for (int block = LANES / 2; block > 0; block /= 2) {
+    UNROLLED for (int halvings = 1; halvings <= 4; halvings++) {
+        const int block = LANES >> halvings;
+        if (!block) continue;
         vint numbers = lanes + (((lanes & block) != 0) & (LANES - block));
-#pragma GCC unroll 16
-        for (int row = 0; row < LANES; row++) {
+        UNROLLED for (int row = 0; row < LANES; row++) {
             if (row & block) continue;
             vfloat upper = rows[row], lower = rows[row + block];
             rows[row] = shuffle(upper, lower, numbers);

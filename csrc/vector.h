@@ -37,6 +37,10 @@
    A sanitizer puts checks in a loop's condition, and GCC then warns that it cannot unroll it. */
 #ifdef __SANITIZE_ADDRESS__
 #define UNROLLED
+#elif defined(__clang__)
+/* Given a count, Clang unrolls before it inlines, when no length is constant yet. */
+#define UNROLLED _Pragma("clang loop unroll(full)")
+#pragma clang diagnostic ignored "-Wpass-failed"
 #else
 #define UNROLLED _Pragma("GCC unroll 32")
 #endif
@@ -126,6 +130,11 @@ INLINE vint lane_indices(void) { return __builtin_convertvector(lane_numbers(), 
 INLINE vfloat shuffle(vfloat first, vfloat second, vint numbers) {
 #if defined(__GNUC__) && !defined(__clang__)
     return __builtin_shuffle(first, second, numbers);
+#elif defined(X86) && LANES == 16
+    return _mm512_permutex2var_ps(first, (__m512i)numbers, second);
+#elif defined(X86) && LANES == 8
+    return choose(numbers < LANES, _mm256_permutevar8x32_ps(first, (__m256i)numbers),
+                  _mm256_permutevar8x32_ps(second, (__m256i)numbers));
 #else
     vfloat chosen;
     UNROLLED for (int lane = 0; lane < LANES; lane++)
