@@ -17,7 +17,7 @@ from denoisecli.runtime.simd import active_instruction_set
 
 TITLE = "Kernels against the peak rate"
 TILE, STEP, RADIUS, STACK = 560, 3, 16, 16
-DCT, HAAR, WIENER, WEIGHING = 58 / SIDE, 2 * (STACK - 1) / STACK, 12, 2
+DCT, HAAR, WIENER, WEIGHING = 42 / SIDE, 2 * (STACK - 1) / STACK, 12, 2
 """Operations on a coefficient, counted in csrc/stacks_patches.h and csrc/stacks_shrinkage.h."""
 
 Case = tuple[Callable[[], object], float, str]

@@ -166,8 +166,8 @@ INLINE void add_group(const aws_iteration *step, const aws_block *block, int fir
     const ptrdiff_t layer = layer_size(step, block);
     const ptrdiff_t size = block_size(block), *offsets = step->offsets + first;
     const float scale = step->scale * SLOPE;
-    /* As many at a time as there are registers for. */
-    const int together = count == 1 ? 1 : LANES == 16 ? AWS_GROUP : 2;
+    /* Only the widest vectors have registers enough for the whole group. */
+    const int together = LANES == 16 ? count : 1;
     for (int member = 0; member < count; member += together)
         sum_across_rows(step, block, offsets + member, together, block->scratch + member * layer,
                         channels, column_radius);

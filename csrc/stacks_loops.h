@@ -34,7 +34,7 @@ typedef struct {
     int shared_noise;  /* use the whole table, or take the members' noise as independent */
     float factor;      /* times a variance: the squared threshold, or Wiener's noise term */
     float residue;     /* times that term: the power in the pilot that is put down to noise */
-    float scale[AREA]; /* undoes the gain of the transform's rows, on a variance */
+    float scale[AREA]; /* one over the squared length of each row of the transform */
 } block_stack;
 
 typedef struct {

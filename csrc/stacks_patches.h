@@ -8,21 +8,21 @@
 /* The transforms act on SIDE vectors, and so on every column at once. */
 typedef vfloat patch_rows[HALVES][SIDE];
 
-/* cos(n pi / 16) / 2, the entries of the orthonormal DCT. */
-#define COS1 0.49039264f
-#define COS2 0.46193977f
-#define COS3 0.41573481f
-#define COS4 0.35355339f
-#define COS5 0.27778512f
-#define COS6 0.19134172f
-#define COS7 0.09754516f
+/* Neither transform has rows of unit length, which saves products. The variances allow for that,
+   and the inverses expect each coefficient to have been divided by its row's squared length. */
+
+/* cos(n pi / 16) over the largest entry in its rows of the DCT. */
+#define COS3 0.84775907f
+#define COS5 0.56645450f
+#define COS6 0.41421356f
+#define COS7 0.19891237f
 
 /* The odd half of the DCT is a symmetric matrix, so it serves both ways. */
 INLINE void dct_odd_half(const vfloat *in, vfloat *out) {
-    out[0] = COS1 * in[0] + COS3 * in[1] + COS5 * in[2] + COS7 * in[3];
-    out[1] = COS3 * in[0] - COS7 * in[1] - COS1 * in[2] - COS5 * in[3];
-    out[2] = COS5 * in[0] - COS1 * in[1] + COS7 * in[2] + COS3 * in[3];
-    out[3] = COS7 * in[0] - COS5 * in[1] + COS3 * in[2] - COS1 * in[3];
+    out[0] = in[0] + COS3 * in[1] + COS5 * in[2] + COS7 * in[3];
+    out[1] = COS3 * in[0] - in[2] - COS7 * in[1] - COS5 * in[3];
+    out[2] = COS5 * in[0] - in[1] + COS7 * in[2] + COS3 * in[3];
+    out[3] = COS7 * in[0] - in[3] - COS5 * in[1] + COS3 * in[2];
 }
 
 INLINE void forward_dct(vfloat *values) {
@@ -35,18 +35,18 @@ INLINE void forward_dct(vfloat *values) {
     UNROLLED for (int index = 0; index < 4; index++) values[2 * index + 1] = odd[index];
     vfloat outer = sums[0] + sums[3], inner = sums[1] + sums[2];
     vfloat outer_slope = sums[0] - sums[3], inner_slope = sums[1] - sums[2];
-    values[0] = COS4 * (outer + inner);
-    values[4] = COS4 * (outer - inner);
-    values[2] = COS2 * outer_slope + COS6 * inner_slope;
-    values[6] = COS6 * outer_slope - COS2 * inner_slope;
+    values[0] = outer + inner;
+    values[4] = outer - inner;
+    values[2] = outer_slope + COS6 * inner_slope;
+    values[6] = COS6 * outer_slope - inner_slope;
 }
 
 INLINE void inverse_dct(vfloat *values) {
     vfloat odd[4] = {values[1], values[3], values[5], values[7]}, differences[4];
     dct_odd_half(odd, differences);
-    vfloat outer = COS4 * (values[0] + values[4]), inner = COS4 * (values[0] - values[4]);
-    vfloat outer_slope = COS2 * values[2] + COS6 * values[6];
-    vfloat inner_slope = COS6 * values[2] - COS2 * values[6];
+    vfloat outer = values[0] + values[4], inner = values[0] - values[4];
+    vfloat outer_slope = values[2] + COS6 * values[6];
+    vfloat inner_slope = COS6 * values[2] - values[6];
     vfloat sums[4] = {outer + outer_slope, inner + inner_slope, inner - inner_slope,
                      outer - outer_slope};
     UNROLLED for (int index = 0; index < 4; index++) {
@@ -56,7 +56,7 @@ INLINE void inverse_dct(vfloat *values) {
 }
 
 /* On eight periodic samples, bior1.5 is the Haar transform with one lifting step after its finest
-   stage. The rows are left unscaled; the variances make up for that. */
+   stage. */
 #define LIFT (22.0f / 128)
 
 INLINE void forward_wavelet(vfloat *values) {
@@ -77,14 +77,15 @@ INLINE void forward_wavelet(vfloat *values) {
 }
 
 INLINE void inverse_wavelet(vfloat *values) {
-    vfloat left = 0.125f * (values[0] + values[1]), right = 0.125f * (values[0] - values[1]);
-    vfloat means[4] = {left + 0.25f * values[2], left - 0.25f * values[2],
-                      right + 0.25f * values[3], right - 0.25f * values[3]};
+    const float second = 1 + 4 * LIFT * LIFT, third = 1 + 2 * LIFT * LIFT;
+    vfloat left = values[0] + second * values[1], right = values[0] - second * values[1];
+    vfloat means[4] = {left + third * values[2], left - third * values[2],
+                       right + third * values[3], right - third * values[3]};
     vfloat fine[4] = {values[4], values[5], values[6], values[7]};
     UNROLLED for (int pair = 0; pair < 4; pair++) {
-        vfloat mean = means[pair] - LIFT / 2 * (fine[(pair + 1) % 4] - fine[(pair + 3) % 4]);
-        values[2 * pair] = mean + 0.5f * fine[pair];
-        values[2 * pair + 1] = mean - 0.5f * fine[pair];
+        vfloat mean = means[pair] - LIFT * (fine[(pair + 1) % 4] - fine[(pair + 3) % 4]);
+        values[2 * pair] = mean + fine[pair];
+        values[2 * pair + 1] = mean - fine[pair];
     }
 }
 

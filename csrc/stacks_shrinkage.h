@@ -42,6 +42,7 @@ INLINE float shrink_sized(const block_stack *stack, coefficients noisy, coeffici
     vfloat remaining = {0};
     for (int frequency = 0; frequency < AREA; frequency += LANES) {
         vfloat values[MAX_STACK], guides[MAX_STACK], kept = {0};
+        const vfloat scale = load(stack->scale + frequency);
         if (wiener) load_haar(pilot, frequency, guides, size);
         load_haar(noisy, frequency, values, size);
         UNROLLED for (int index = 0; index < size; index++) {
@@ -50,12 +51,12 @@ INLINE float shrink_sized(const block_stack *stack, coefficients noisy, coeffici
             if (!index) limit = keep(lane_indices() + frequency > 0, limit);
             vfloat gain = wiener ? wiener_gain(guides[index], limit, stack->residue)
                                  : hard_gain(values[index], limit);
-            vfloat scaled_gain = gain * (1.0f / haar_span(index, size));
+            vfloat scaled_gain = gain * (scale * (1.0f / haar_span(index, size)));
             kept += scaled_gain * (wiener ? gain * variance : variance);
             values[index] *= scaled_gain;
         }
         store_inverse_haar(values, noisy, frequency, size);
-        remaining += kept * load(stack->scale + frequency);
+        remaining += kept;
     }
     return sum_lanes(remaining);
 }

@@ -39,14 +39,20 @@ INLINE void locate_pairs(const block_stack *stack, pair_places places) {
         }
 }
 
-/* The covariance between the sums of the `gap` patches before `middle` and the `gap` from it.
-   Adding zeros for those that are far apart is quicker than a branch that cannot be foreseen. */
+/* The covariance between the sums of the `gap` patches before `middle` and the `gap` from it. */
 INLINE void sum_covariances(const float *covariances, pair_places places, int middle,
                             const int gap, vfloat *sums) {
+    int32_t near[MAX_STACK * MAX_STACK / 4];
+    int count = 0;
     for (int later = middle; later < middle + gap; later++)
-        UNROLLED for (int back = 1; back <= gap; back++)
-            UNROLLED for (int part = 0; part < AREA / LANES; part++)
-                sums[part] += load(covariances + places[later][middle - back] + part * LANES);
+        UNROLLED for (int back = 1; back <= gap; back++) {
+            near[count] = places[later][middle - back];
+            /* Adding a few vectors of zeros is quicker than a loop of unforeseeable length. */
+            count += gap * gap * AREA / LANES <= 64 || near[count] < AREA * AREA;
+        }
+    for (int pair = 0; pair < count; pair++)
+        UNROLLED for (int part = 0; part < AREA / LANES; part++)
+            sums[part] += load(covariances + near[pair] + part * LANES);
 }
 
 /* Follow one stage of the Haar transform's butterflies. */

@@ -25,7 +25,8 @@ BIOR15 = np.array(
         *np.kron(np.eye(4), [1, -1]),
     ]
 )
-"""Scaled as the kernel computes it."""
+COSINES = DCT / np.abs(DCT).max(axis=1, keepdims=True)
+"""Both are scaled as the kernel computes them."""
 
 
 class StackShrinkage(NamedTuple):
@@ -57,7 +58,7 @@ def plan_stacks(
     wavelet: bool = False,
     shared_noise: bool = False,
 ) -> StackShrinkage:
-    basis = BIOR15 if wavelet else DCT
+    basis = BIOR15 if wavelet else COSINES
     energies = np.sum(basis**2, axis=1)
     # The kernel keeps coefficients by horizontal frequency first.
     covariances = grain.covariances(basis).swapaxes(2, 3)
