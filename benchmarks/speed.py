@@ -14,7 +14,7 @@ from denoisecli import denoise
 from denoisecli.runtime.simd import supported_instruction_sets
 
 TITLE = "Threads and instruction sets"
-REPEATS = 9
+REPEATS, SIGMA = 5, 25
 CASES = (
     ("nlm", "default"),
     ("owf", "default"),
@@ -29,9 +29,11 @@ CASES = (
 )
 
 
-def _run(image: Image, method: str, preset: str, instruction_set: str, threads: int) -> None:
+def _run(
+    image: Image, method: str, preset: str, sigma: float | None, instruction_set: str, threads: int
+) -> None:
     with patch.dict(os.environ, DENOISE_SIMD=instruction_set):
-        denoise(image, method, preset=preset, threads=threads)
+        denoise(image, method, preset=preset, sigma=sigma, threads=threads)
 
 
 def _ratio(times: dict[str, list[float]], first: str, second: str) -> str:
@@ -41,25 +43,29 @@ def _ratio(times: dict[str, list[float]], first: str, second: str) -> str:
 def _row(image: Image, method: str, preset: str, pool: Pool) -> list[object]:
     widest, *others = supported_instruction_sets()[::-1]
     run = partial(_run, image, method, preset)
-    runs = {"alone": partial(run, widest, 1), widest: partial(run, widest, 2)}
-    runs |= {"unit": partial(yardstick, image, 2)} | {it: partial(run, it, 2) for it in others}
-    runs["apart"] = partial(pool.starmap, run, [(widest, 1)] * 2, 1)
+    runs = {"alone": partial(run, SIGMA, widest, 1), "unit": partial(yardstick, image, 2)}
+    runs |= {name: partial(run, SIGMA, name, 2) for name in (widest, *others)}
+    runs["apart"] = partial(pool.starmap, run, [(SIGMA, widest, 1)] * 2, 1)
+    runs["blind"] = partial(run, None, widest, 2)
+    runs["blind apart"] = partial(pool.starmap, run, [(None, widest, 1)] * 2, 1)
     times = all_times(runs, REPEATS)
-    ratios = [_ratio(times, instruction_set, "unit") for instruction_set in (widest, *others)]
-    times["half"] = [seconds / 2 for seconds in times["apart"]]
-    return [method, preset, *ratios, *(_ratio(times, it, widest) for it in ("alone", "half"))]
+    times |= {name: [seconds / 2 for seconds in times[name]] for name in ("apart", "blind apart")}
+    pairs = [(name, "unit") for name in (widest, *others)]
+    pairs += [("alone", widest), ("apart", widest), ("blind apart", "blind")]
+    return [method, preset, *(_ratio(times, *pair) for pair in pairs)]
 
 
 def measure() -> str:
     image = megapixel()
     header = ["Method", "Preset", *supported_instruction_sets()[::-1], "Two threads over one"]
-    header.append("That, over the gain of two processes")
+    header += ["That, over the gain of two processes", "The same, with the noise measured"]
     with get_context("spawn").Pool(2) as pool:
         rows = [_row(image, *case, pool) for case in CASES]
     own = all_times({str(count): partial(yardstick, image, count) for count in (1, 2)}, REPEATS)
     method = (
-        "Time over the yardstick, with sigma not given, so measuring the noise is included; the "
-        f"median of {REPEATS} rounds. The yardstick took {np.median(own['2']):.2f} s, and itself "
-        f"ran {_ratio(own, '1', '2')} times as fast on two threads as on one."
+        "Time over the yardstick on a grey megapixel, on two threads, with sigma given; the median "
+        f"of {REPEATS} rounds. The yardstick took {np.median(own['2']):.2f} s, and itself ran "
+        f"{_ratio(own, '1', '2')} times as fast on two threads as on one. Much of measuring the "
+        "noise runs on one thread, which lowers the last column."
     )
     return f"{method}\n\n{table(header, rows)}"

@@ -15,6 +15,8 @@ from denoisecli.image.resample import halve
 
 TITLE = "A folder and a video"
 FILES, FRAMES, SIGMA = 20, 32, 10
+TIMED = 5
+"""ffmpeg starts afresh on each of the equal files, so these few stand for all."""
 FULL_HD, TRIAL = (1080, 1920), (192, 256)
 STRENGTHS = (4, 6, 7, 8, 10)
 """Of `nlmeans`. The one that does best on a small copy of the clip is used."""
@@ -29,7 +31,7 @@ def _folder(scratch: Path) -> str:
     files = [shutil.copyfile(PHOTOGRAPH, source / f"{number}.jpg") for number in range(FILES)]
 
     def ffmpeg_on_each() -> None:
-        for file in files:
+        for file in files[:TIMED]:
             run_command([*FFMPEG, file, "-vf", "nlmeans", "-q:v", "2", scratch / "out.jpg"])
 
     runs = {
@@ -38,8 +40,8 @@ def _folder(scratch: Path) -> str:
         )
         for options in ("", " --preset fast")
     }
-    times = best_times({**runs, "`ffmpeg -vf nlmeans -q:v 2` on each": ffmpeg_on_each}, 1)
-    *_, unit = times.values()
+    times = best_times({**runs, "ffmpeg": ffmpeg_on_each}, 1)
+    unit = times["`ffmpeg -vf nlmeans -q:v 2` on each"] = times.pop("ffmpeg") * FILES / TIMED
     rows = [[name, f"{seconds:.1f}", f"{seconds / unit:.2f}"] for name, seconds in times.items()]
     return table([f"{FILES} copies of the 5-megapixel JPEG", "Seconds", "Over ffmpeg"], rows)
 
@@ -104,8 +106,9 @@ def measure() -> str:
     with tempfile.TemporaryDirectory() as name:
         tables = [part(Path(name)) for part in (_folder, _video)]
     method = (
-        "Each command is run once, on all cores. The video is the clip `walk`, mirrored outwards "
-        f"to 1920x1080 and stored as 4:2:0 Y4M, with noise of sigma {SIGMA} in each plane. We "
-        "measure that noise, while ffmpeg is given the strength that suits it best."
+        f"Each command is run once, on all cores. ffmpeg is timed on {TIMED} of the copies, and "
+        "its time scaled up. The video is the clip `walk`, mirrored outwards to 1920x1080 and "
+        f"stored as 4:2:0 Y4M, with noise of sigma {SIGMA} in each plane. We measure that noise, "
+        "while ffmpeg is given the strength that suits it best."
     )
     return "\n\n".join([method, *tables])

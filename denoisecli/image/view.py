@@ -66,8 +66,8 @@ class PlaneView(NamedTuple):
                 offset, unit = self.offset[index], self.unit[index]
                 if offset:
                     stored = np.subtract(stored, offset, dtype=self.unit.dtype)
-                if _is_usual(stored):
-                    widen(stored, 1 / unit, plane, active_instruction_set())
+                if stored.dtype in USUAL_TYPES and _is_usual(rows := _as_rows(stored)):
+                    widen(rows, 1 / unit, plane.reshape(rows.shape), active_instruction_set())
                 else:
                     np.multiply(stored, 1 / unit, out=plane, dtype=self.unit.dtype)
                 low, high = self.low[index], self.high[index]
@@ -171,6 +171,10 @@ def working_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     if dtype.kind in "iu" and dtype.itemsize == 8:
         return np.dtype(np.longdouble)
     return np.promote_types(dtype, np.float32)
+
+
+def _as_rows(samples: Pixels) -> Pixels:
+    return samples.reshape(-1, samples.shape[-1]) if samples.size else samples
 
 
 def _is_usual(samples: Pixels) -> bool:
