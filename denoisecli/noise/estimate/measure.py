@@ -38,7 +38,7 @@ MOST_NEGATIVE = 0.01
 """The share of magnitudes that resampling may leave under zero."""
 VISIBLE = 0.01
 """Of the range of values. Fainter noise is not worth a warning when it is left."""
-LONG_TAILS = {"bent": 0.15, "compressed": 0.25}
+LONG_TAILS = {"bent": 0.2, "compressed": 0.55}
 """What each trait adds to the margin. Found on phone pictures and on camera JPEGs."""
 MOST_MISSTATED = 1.5
 """A factor in variance. Detail can raise what the blocks show, so upwards it counts twice."""
@@ -205,7 +205,9 @@ def _measure_together(
         planes, chances = general_model(moved), reading.chances
         if (found := cubes(view, patches, moved, workers)) is not None:
             planes = [plane._replace(cube=cube) for plane, cube in zip(planes, found, strict=True)]
-        margin = 1 + sum(extra * chances[trait] for trait, extra in LONG_TAILS.items())
+        # In grey, a detector's own grain is too easily taken for a camera's.
+        extras = [extra * chances[trait] for trait, extra in LONG_TAILS.items()]
+        margin = 1 + sum(extras) * (1 if view.colour else chances["compressed"])
         tone = find_tone(view, patches, reading, planes[0])
         noise = Noise(tuple(planes), view.colour, tone=tone, margin=margin, bent=chances["bent"])
     # The user who names the noise has seen it, and every scan has some.

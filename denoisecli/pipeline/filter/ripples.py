@@ -30,20 +30,23 @@ MARGIN = 2 * (blur_radius(WINDOW) + 2)
 
 
 def remove_ripples(
-    noisy: Planes, removed: Planes, spectra: NDArray[np.float64], coarse: bool = False
+    noisy: Planes, removed: Planes, spectra: NDArray[np.float64], texture: float | None = None
 ) -> None:
-    """Add them to `removed`. `spectra` has the noise's variance at each plane's DCT frequencies."""
+    """Add them to `removed`. `spectra` has the noise's variance at each plane's DCT frequencies.
+
+    Only a smaller copy has `texture`: from 0 to 1, how fully its faint texture is given back.
+    """
     axes = range(noisy.ndim - 1)
     powers = (spectra * (response(0, len(axes)) - response(WIDTH, len(axes))) ** 2).sum(1)
     for source, taken, noise in zip(noisy, removed, powers.tolist(), strict=True):
         band = source - taken
         band -= blur(band, WIDTH, axes)
         power = blur(halve(np.square(band), axes), WINDOW, axes)
-        power *= 1 / (noise * (COARSE if coarse else FINE))
+        power *= 1 / (noise * (FINE if texture is None else COARSE))
         ripple = np.asarray(1 / (1 + power), np.float32)
-        if coarse:
+        if texture:
             share = np.asarray(
-                TEXTURE_SHARE * (1 - ripple) / (1 + power / PLAIN_DETAIL), np.float32
+                texture * TEXTURE_SHARE * (1 - ripple) / (1 + power / PLAIN_DETAIL), np.float32
             )
             taken -= blur(taken, WIDTH, axes) * double_to(share, band.shape, axes)
         band *= double_to(ripple, band.shape, axes)

@@ -72,12 +72,12 @@ def remove_coarse_noise(
     planes, gain = _read_whole(found[0], workers), found[1]
     reduced = found[0]._replace(read=lambda box: planes[:, *box].copy())
     coarser = remove_coarse_noise(reduced, scaling_at, filter_for, workers, scale + 1)
-    result, variances = np.empty(planes.shape, np.float16), scaling_at(scale).variances
+    result, scaling = np.empty(planes.shape, np.float16), scaling_at(scale)
 
     def finish(box: Box, wide: Box, filtered: Planes) -> None:
         removed = recompose(planes[:, *wide] - filtered, wide, coarser)
         if not scene.video:
-            ripples.remove_ripples(planes[:, *wide], removed, variances, coarse=True)
+            ripples.remove_ripples(planes[:, *wide], removed, scaling.variances, scaling.exactness)
         result[:, *box] = as_removed(removed[:, *within(box, wide)] / gain)
 
     filter_tiles(reduced, filter_for(reduced, scale), finish, MARGIN + ripples.MARGIN, workers)

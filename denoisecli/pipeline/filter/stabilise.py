@@ -20,6 +20,10 @@ REACH = 2.0**20
 PIXEL_POWER = 0.6
 """Methods that go by distances between patches follow the variance of a pixel to this power, and
 that of the strongest frequencies to the rest. Found on camera noise."""
+INEXACT = 1.2
+"""From this margin on, what looks like faint texture in a result is mostly the tails of noise."""
+TAILS_LEFT = 0.55
+"""The share of the margin for long tails that each halving leaves, since means are more Gaussian."""
 
 
 class Scaling(NamedTuple):
@@ -30,7 +34,9 @@ class Scaling(NamedTuple):
     spectrum: Planes | None
     """For `Scene.spectrum`."""
     variances: NDArray[np.float64]
-    """(plane, 64): the noise that the user believes in, once divided by `sigma`."""
+    """(plane, 64): the noise that the method is told of, once divided by `sigma`."""
+    exactness: float
+    """From 1 for Gaussian noise to 0 where the level is overstated for its tails."""
 
 
 class Stabilised:
@@ -100,10 +106,11 @@ class Stabilised:
             spectrum = (
                 (variances / white[:, None] ** 2).astype(np.float32).reshape(-1, BLOCK, BLOCK)
             )
-        sigma = self._overstatement() * white * self.noise.margin
+        sigma = self._overstatement() * white * (1 + (self.noise.margin - 1) * TAILS_LEFT**scale)
         spatial = [1] * len(self.view.picture.shape)
-        believed = variances / (white[:, None] * self.noise.margin) ** 2
-        return Scaling(sigma.astype(np.float32).reshape(-1, *spatial), spectrum, believed)
+        told = variances / white[:, None] ** 2
+        exactness = float(np.interp(self.noise.margin, (1, INEXACT), (1, 0)))
+        return Scaling(sigma.astype(np.float32).reshape(-1, *spatial), spectrum, told, exactness)
 
     def scene_spectra(self, scale: int) -> NDArray[np.float64]:
         """(plane, 64): the noise that the user believes in, in the units of the scene."""
