@@ -11,9 +11,10 @@ from denoisecli.noise.estimate.general import cell_weights
 from denoisecli.noise.estimate.reading import Reading, Values
 from denoisecli.noise.models.model import PlaneNoise
 
-INDEPENDENCE = (0.3, 0.8)
-"""The chances that samples are independent, over which the spectrum goes from read to flat."""
-MISFITS = (0.12, 0.22)
+INDEPENDENCE = (0.08, 0.2)
+"""The chances that samples are independent, over which the spectrum goes from read to flat. They
+are low since a flat one gains up to a decibel where it holds, and such faint grain costs less."""
+MISFITS = (0.14, 0.22)
 """RMS, in log variance, of a law outside the cells' likely ranges: as by chance, and ruinous."""
 CLIPPED_CELL, SLIGHT = 0.02, 0.01
 """With a larger share of its pixels at an end of the range, a cell has less noise than its law,

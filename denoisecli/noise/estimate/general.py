@@ -59,7 +59,7 @@ def general_model(reading: Reading) -> list[PlaneNoise]:
         curve = _fit_curve(shares, seen, weights[..., channel], stiffness)
         expected = np.log(np.einsum("...k,k", shares, curve))
         level = expected + agreeing(seen - expected, reading, channel)
-        bounded = level.clip(low[..., channel] - CHANCE, high[..., channel] + CHANCE)
+        bounded = level.clip(low[..., channel], high[..., channel])
         level = np.where(reading.varied > 0, bounded, level)
         planes.append(_plane_noise(reading, channel, level, expected, knots, curve))
     return planes

@@ -205,9 +205,7 @@ def _measure_together(
         planes, chances = general_model(moved), reading.chances
         if (found := cubes(view, patches, moved, workers)) is not None:
             planes = [plane._replace(cube=cube) for plane, cube in zip(planes, found, strict=True)]
-        # In grey, a detector's own grain is too easily taken for a camera's.
-        extras = [extra * chances[trait] for trait, extra in LONG_TAILS.items()]
-        margin = 1 + sum(extras) * (1 if view.colour else chances["compressed"])
+        margin = 1 + sum(extra * chances[trait] for trait, extra in LONG_TAILS.items())
         tone = find_tone(view, patches, reading, planes[0])
         noise = Noise(tuple(planes), view.colour, tone=tone, margin=margin, bent=chances["bent"])
     # The user who names the noise has seen it, and every scan has some.
