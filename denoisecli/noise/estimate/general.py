@@ -31,11 +31,13 @@ JUMP = 0.8
 """In log variance. A larger misfit between two cells is mostly put down to their positions."""
 CHANCE = 0.15
 """How far a cell's log variance strays by chance alone."""
+NARROW = 0.4
+"""In log variance. A cell with a range so wide counts for as much as all its surroundings."""
 SURROUNDINGS = 1.5
 """In cells: the width of the Gaussian that gathers evidence, and of the field's local mean."""
 DISTANT_SHARE = 0.01
 """Of the evidence near a typical cell: what the rest of the picture counts for."""
-STEEPEST = 0.4
+STEEPEST = 0.5
 """In log variance from cell to cell. A steeper fall is a seam, which may lie anywhere in a cell."""
 EVEN, FAINTEST_FIELD = 0.15, 0.05
 """In log variance: a cell this near the curve is on it, and a field of this RMS is none."""
@@ -59,8 +61,10 @@ def general_model(reading: Reading) -> list[PlaneNoise]:
         curve = _fit_curve(shares, seen, weights[..., channel], stiffness)
         expected = np.log(np.einsum("...k,k", shares, curve))
         level = expected + agreeing(seen - expected, reading, channel)
-        bounded = level.clip(low[..., channel], high[..., channel])
-        level = np.where(reading.varied > 0, bounded, level)
+        least, most = low[..., channel], high[..., channel]
+        own = (reading.varied > 0) / (1 + np.square((most - least) / NARROW))
+        level = np.where(reading.varied > 0, level.clip(least, most), level)
+        level += own * (seen - level)
         planes.append(_plane_noise(reading, channel, level, expected, knots, curve))
     return planes
 

@@ -100,7 +100,8 @@ def read_noise(
     count = min(depth, max(2, SLICE_PIXELS // math.prod(flat)))
     slices = ((np.arange(count) + 0.5) * depth / count).astype(np.intp)
     surveyed, means = _survey_slices(view, patches, flat, axis, slices, workers)
-    if np.count_nonzero(surveyed.varied) < FEWEST_CELLS:
+    is_sliver = surveyed.varied.max() < 1 and surveyed.varied.sum() < 2 * FEWEST_CELLS
+    if is_sliver or np.count_nonzero(surveyed.varied) < FEWEST_CELLS:
         return None
     readings = workers.map(lambda network: _read(network, surveyed, workers), fitted_networks())
     quantiles, mistaken, spectra, traits = (
