@@ -38,8 +38,9 @@ MOST_NEGATIVE = 0.01
 """The share of magnitudes that resampling may leave under zero."""
 VISIBLE = 0.01
 """Of the range of values. Fainter noise is not worth a warning when it is left."""
-LONG_TAILS = {"bent": 0.2, "compressed": 0.55}
-"""What each trait adds to the margin. Found on phone pictures and on camera JPEGs."""
+MARGINS = np.array([[1, 1.5], [1.2, 1.85]])
+"""Without and with a tone curve, each without and with JPEG. Both together mean a camera's own
+smoothing, which leaves the longest tails. Found on phone pictures and on camera JPEGs."""
 MOST_MISSTATED = 1.5
 """A factor in variance. Detail can raise what the blocks show, so upwards it counts twice."""
 RAW_MODELS = frozenset({"white", "poisson"})
@@ -205,7 +206,8 @@ def _measure_together(
         planes, chances = general_model(moved), reading.chances
         if (found := cubes(view, patches, moved, workers)) is not None:
             planes = [plane._replace(cube=cube) for plane, cube in zip(planes, found, strict=True)]
-        margin = 1 + sum(extra * chances[trait] for trait, extra in LONG_TAILS.items())
+        bent, compressed = ([1 - chances[x], chances[x]] for x in ("bent", "compressed"))
+        margin = float(bent @ MARGINS @ compressed)
         tone = find_tone(view, patches, reading, planes[0])
         noise = Noise(tuple(planes), view.colour, tone=tone, margin=margin, bent=chances["bent"])
     # The user who names the noise has seen it, and every scan has some.

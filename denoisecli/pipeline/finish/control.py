@@ -52,6 +52,9 @@ ROUNDNESS = 0.7
 """A spot stands out in every direction by at least this share of the mean."""
 PEAK_MISSED = 1.6
 """A factor on the marks in the halved copy, which has fewer of them on each thing."""
+MOST_REMOVED, POWER_WIDTH = 1.25, 4
+"""A method that was told of more noise than there is, for its tails, can take even texture too. So
+over this width, in halved pixels, no more than so many times the noise's power stays removed."""
 MARGIN = 2 * (blur_radius(2 * WIDTH) + SURROUNDINGS + 1)
 """How far the step looks."""
 
@@ -61,6 +64,8 @@ class Control:
         scene, noise = stabilised.scene(), stabilised.noise
         self._axes, self._apart = range(1, len(scene.shape) + 1), scene.apart
         self._sharp, self._small, self._large = _variances(stabilised, len(scene.shape))
+        power = float(stabilised.scene_spectra(0)[0].mean())
+        self._most = MOST_REMOVED * power if noise.margin > MOST_REMOVED else 0.0
         bent = np.full((scene.channels, 2), BENT_CAUTION * noise.bent)
         bent[0, 1] = 0
         # For each channel, the factors on the limits for dark things and for bright ones.
@@ -73,6 +78,10 @@ class Control:
         `noisy` scene, its isolated spots keep their light too.
         """
         axes = self._axes
+        if self._most:
+            power = blur(halve(np.square(removed[:1]), axes), POWER_WIDTH, axes)
+            kept = np.sqrt(self._most / np.maximum(power, self._most), dtype=np.float32)
+            removed[:1] *= double_to(kept, removed[:1].shape, axes)
         # Beyond the image nothing was removed. Repeating its border would inflate the noise.
         small = blur(tested, WIDTH, axes, zeros_beyond=True)
         large = blur(halve(tested, axes), HALVED_WIDTH, axes, zeros_beyond=True)
