@@ -79,10 +79,3 @@ def call(capfdbinary, monkeypatch):
         return subprocess.CompletedProcess(arguments, status, *capfdbinary.readouterr())
 
     return run
-
-
-def pytest_collection_modifyitems(items):
-    known = (Path(__file__).parent / "known_failures.txt").read_text().splitlines()
-    for item in items:
-        if item.nodeid in known:
-            item.add_marker(pytest.mark.xfail(reason="the noise model falls short here"))
