@@ -62,7 +62,7 @@ bench: build .venv/bench
 
 peers: .venv/peers
 
-# About 35 minutes on one core, and 6 GB each of memory and disk. A stopped run goes on where it was.
+# About 35 processor minutes, 6 GB of disk and 13 GB of memory. A stopped run goes on where it was.
 # The two MALLOC settings spare glibc from handing back and clearing each large array.
 estimator: build .venv/training
 	MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=1000000000 \

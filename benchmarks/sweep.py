@@ -15,7 +15,7 @@ from scipy import ndimage
 
 from benchmarks.data import Image, mse
 from benchmarks.real_sets import best_blur, find_specks
-from benchmarks.sweep_cases import KINDS, SIDE, Case, make_case
+from benchmarks.sweep_cases import AVERAGES, KINDS, SIDE, Case, make_case
 from benchmarks.tools import DOCS, table
 from denoisecli import denoise
 from denoisecli.runtime.workers import Workers
@@ -39,6 +39,7 @@ class Score(NamedTuple):
     """In a megapixel."""
     shift: float
     """Of the mean, in sigma."""
+    noisy_truth: bool
 
 
 def denoised(case: Case) -> Image:
@@ -60,7 +61,8 @@ def score(case: Case, result: Image) -> Score:
     # Clipping and magnitudes move the input's mean, and anything between the two means is fair.
     mean, (low, high) = result.mean(dtype=float), sorted([noisy.mean(dtype=float), clean.mean()])
     shift = (mean - np.clip(mean, low, high)) / before**0.5
-    return Score(case.seed, str(case.notes["kind"]), *gains, 1e6 * specks.mean(), shift)
+    averaged = str(case.notes["picture"]).startswith(AVERAGES)
+    return Score(case.seed, str(case.notes["kind"]), *gains, 1e6 * specks.mean(), shift, averaged)
 
 
 def run(seeds: Sequence[int], threads: int | None = None) -> list[Score]:
@@ -69,7 +71,7 @@ def run(seeds: Sequence[int], threads: int | None = None) -> list[Score]:
 
 
 def _row(name: str, scores: Sequence[Score]) -> list[object]:
-    over_input, over_blur, specks, shift = np.array([score[2:] for score in scores]).T
+    over_input, over_blur, specks, shift = np.array([score[2:6] for score in scores]).T
     return [
         name,
         len(scores),
@@ -87,6 +89,7 @@ def _row(name: str, scores: Sequence[Score]) -> list[object]:
 def summary(scores: Sequence[Score]) -> str:
     groups = {kind.capitalize(): [x for x in scores if x.kind == kind] for kind in KINDS}
     groups |= {"All": list(scores), "Odd seeds": [x for x in scores if x.seed % 2]}
+    groups["All but the micrographs"] = [x for x in scores if not x.noisy_truth]
     header = ["Noise", "Cases", f"{-UNDER_INPUT} dB under the input", "Worst"]
     header += [f"{-UNDER_BLUR} dB under the best blur", "Worst", "Mean", "Specks", "Most"]
     return table([*header, "Largest shift"], [_row(*x) for x in groups.items() if x[1]])
@@ -125,7 +128,9 @@ def measure() -> str:
     return (
         f"`auto` with no options on {CASES} pictures of {SIDE}x{SIDE} pixels, none of them trained "
         "on, each under its own noise from `benchmarks/sweep_cases.py`. The odd seeds have "
-        "pictures of their own, and nothing was tuned on them. Losses are in dB, and the best "
+        "pictures of their own, and only the first 20 of them were seen while tuning. The truths "
+        "of the micrographs are means of noisy frames, and removing the noise that is left in them "
+        "counts as a loss. Losses are in dB, and the best "
         "blur is stored in the type of the input. A speck is a "
         "sample that lies more than the noise's sigma from the truth and from the median of its "
         "5x5 surroundings, where the truth has none; they are counted in a megapixel. The shift "

@@ -20,6 +20,8 @@ PICTURES = (
     "set12/*.png", "kodak/*.png", "clean/bsd_*.png", "clean/ihc.png", "clean/hubble*",
     "camera_jpeg/?[159]_mean.png", "confocal/*_clean.tif", "microscopy/widefield*_clean.tif",
 )  # fmt: skip
+AVERAGES = ("confocal/", "microscopy/")
+"""These truths are means of noisy frames, and at times have more noise left than a case adds."""
 Notes = dict[str, float | str]
 """What was drawn, to label the case."""
 

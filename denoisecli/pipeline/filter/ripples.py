@@ -17,12 +17,13 @@ from denoisecli.noise.estimate.survey import BLOCK, COSINES
 
 WIDTH = 0.8
 """In pixels. The finest band is what a blur of this width removes."""
-WINDOW = 3
-"""In halved pixels: the width over which the band's power is averaged."""
-FINE, COARSE = 0.04, 0.02
-"""Where the band has this share of the noise's power in it, half is taken: at the picture's own
+WINDOW = 1.5
+"""In halved pixels: the width over which the band's power is averaged. A wider one would
+hide a faint edge among the flat ground beside it."""
+FINE, COARSE = 0.08, 0.04
+"""Where the band has this share of the noise's power in it, a quarter is taken: at the picture's own
 size, and in the smaller copies, where more of it is real."""
-TEXTURE_SHARE, PLAIN_DETAIL = 0.25, 60
+TEXTURE_SHARE, PLAIN_DETAIL = 0.3, 6
 """Of faint texture a method takes more than a blur would, since no one coefficient of it stands
 out. So the smaller copies get back this share of what was removed below the band, until the band
 has so many times the power above."""
@@ -43,11 +44,10 @@ def remove_ripples(
         band -= blur(band, WIDTH, axes)
         power = blur(halve(np.square(band), axes), WINDOW, axes)
         power *= 1 / (noise * (FINE if texture is None else COARSE))
-        ripple = np.asarray(1 / (1 + power), np.float32)
+        ripple = np.asarray(1 / np.square(1 + power), np.float32)
         if texture:
-            share = np.asarray(
-                texture * TEXTURE_SHARE * (1 - ripple) / (1 + power / PLAIN_DETAIL), np.float32
-            )
+            faint = (1 - ripple) / (1 + power / PLAIN_DETAIL)
+            share = np.asarray(texture * TEXTURE_SHARE * faint, np.float32)
             taken -= blur(taken, WIDTH, axes) * double_to(share, band.shape, axes)
         band *= double_to(ripple, band.shape, axes)
         taken += band
