@@ -23,7 +23,7 @@ that of the strongest frequencies to the rest. Found on camera noise."""
 INEXACT = 1.2
 """From this margin on, what looks like faint texture in a result is mostly the tails of noise."""
 TAILS_LEFT = 0.55
-"""The share of the margin for long tails that each halving leaves, since means are more Gaussian."""
+"""The share of the margin for long tails that a halving leaves, since means are more Gaussian."""
 
 
 class Scaling(NamedTuple):
