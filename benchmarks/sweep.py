@@ -3,6 +3,7 @@
 `python -m benchmarks.sweep --help` says how to run a part of it.
 """
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -66,7 +67,7 @@ def score(case: Case, result: Image) -> Score:
 
 
 def run(seeds: Sequence[int], threads: int | None = None) -> list[Score]:
-    with Workers(threads) as workers:
+    with warnings.catch_warnings(action="ignore"), Workers(threads) as workers:
         return workers.map(lambda seed: score(case := make_case(seed), denoised(case)), seeds)
 
 

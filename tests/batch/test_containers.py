@@ -152,6 +152,16 @@ def test_a_store_in_blocks_is_like_the_whole(call, monkeypatch, stack, shape):
     assert rms(zarr.open("out.zarr/0")[...], tifffile.imread("out.tif")) < 0.02 * 1.5 * SIGMA
 
 
+def test_every_block_of_a_store_has_its_impulses_mended(call, monkeypatch):
+    clean = np.broadcast_to(np.linspace(60, 180, 210), (1, 200, 210))
+    noisy = np.random.default_rng(1).normal(clean, 5).astype(np.uint8)
+    noisy[np.random.default_rng(0).random(noisy.shape) < 0.02] = 255
+    write_store("in.zarr", noisy, chunk=(1, 100, 100), axes="zyx", labels=False)
+    monkeypatch.setattr(store_axes, "LONGEST_SIDE", 100)
+    assert call("auto", "--preset", "fast", "in.zarr", "out.zarr").returncode == 0
+    assert np.abs(zarr.open("out.zarr/0")[...] - clean).max() < 25
+
+
 @pytest.mark.parametrize("kind", ["uneven", "levels", "sparse"])
 def test_a_store_too_large_to_read_is_analysed_from_samples(call, monkeypatch, kind):
     clean, noisy = make_stack(kind, 64, 1600, count=5)

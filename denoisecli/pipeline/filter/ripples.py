@@ -21,8 +21,8 @@ WINDOW = 1.5
 """In halved pixels: the width over which the band's power is averaged. A wider one would
 hide a faint edge among the flat ground beside it."""
 FINE, COARSE = 0.08, 0.04
-"""Where the band has this share of the noise's power in it, a quarter is taken: at the picture's own
-size, and in the smaller copies, where more of it is real."""
+"""Where the band has this share of the noise's power in it, a quarter is taken: at the picture's
+own size, and in the smaller copies, where more of it is real."""
 TEXTURE_SHARE, PLAIN_DETAIL = 0.3, 6
 """Of faint texture a method takes more than a blur would, since no one coefficient of it stands
 out. So the smaller copies get back this share of what was removed below the band, until the band
