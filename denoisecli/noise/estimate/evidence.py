@@ -7,9 +7,7 @@ decibels. So nothing is chosen: the spectrum and the levels each move by a share
 import numpy as np
 
 from denoisecli.image.colour import OPPONENT
-from denoisecli.noise.estimate.blocks import Blocks
 from denoisecli.noise.estimate.general import cell_weights
-from denoisecli.noise.estimate.levels import TINY
 from denoisecli.noise.estimate.reading import Reading, Values
 from denoisecli.noise.models.model import PlaneNoise
 
@@ -22,12 +20,6 @@ CLIPPED_CELL, SLIGHT = 0.02, 0.01
 """With a larger share of its pixels at an end of the range, a cell has less noise than its law,
 and only this weight."""
 LEAST_VARIANCE = 1e-12
-
-
-def is_impossible(reading: Reading, blocks: list[Blocks | None]) -> bool:
-    """Noise cannot have more energy than any block has. A regular pattern can be misread so."""
-    most = sum(float((own.low + own.high).max(initial=0)) for own in blocks if own)
-    return bool(np.median(reading.levels[..., 0, 1][reading.varied > 0]) > np.log(most + TINY))
 
 
 def _flatness(reading: Reading) -> float:
