@@ -28,6 +28,8 @@ SURE_COUNT = 3
 """Clipped Gaussian noise mimics photons up to about one a pixel, and then stops rising."""
 SOME_ZEROS = 0.005
 """Of the samples, as under five photons. With more, the fitted line does as well."""
+FEW_COUNTS = 8
+"""With more in a typical block, other noise can match the law by chance, so the cells are read."""
 COUNT_TOLERANCE = 0.1
 """Of the variance over the mean, in the darkest, middle and brightest third of the blocks, beside
 about three standard errors."""
@@ -58,7 +60,7 @@ def measure_counts(patches: Planes) -> PlaneNoise | None:
     counts = np.rint((block_samples(patches) - lowest) / quantum)
     means = counts.mean((1, 2))
     counts, means = counts[means > 0], means[means > 0]
-    if len(means) < 2 * ENOUGH:
+    if len(means) < 2 * ENOUGH or np.median(means) > FEW_COUNTS:
         return None
     # Detail adds little to differences across a 2x2 square, and correlation takes much from them.
     corners = np.square(np.diff(np.diff(counts, axis=1), axis=2)).mean((1, 2)) / 4

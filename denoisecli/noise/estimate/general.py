@@ -21,6 +21,8 @@ KNOTS = 10
 """Of the curve. They are spaced half by rank and half by value, as the exact models' groups are."""
 STIFFNESS = 0.01
 """Of the curve, against all the cells together. It bridges brightnesses that no cell shows well."""
+SMEAR = 3
+"""In standard deviations: the range of brightness over which one true value's samples are strewn."""
 ROUNDS = 6
 """Of Gauss and Newton's method, after which the curve moves by under 1%."""
 LAGS = (2, 5)
@@ -54,7 +56,7 @@ def general_model(reading: Reading) -> list[PlaneNoise]:
     shares = _knot_shares(reading.brightness, knots)
     # Noise moves a sample by more than sigma, so no curve can bend within less than that.
     sigma = np.exp(np.average(middle[..., 0], weights=weights[..., 0]) / 2)
-    stiffness = STIFFNESS * (1 + (sigma / np.maximum(np.diff(knots), sigma / 100)) ** 2)
+    stiffness = STIFFNESS * (1 + (SMEAR * sigma / np.maximum(np.diff(knots), sigma / 100)) ** 2)
     planes = []
     for channel in range(middle.shape[-1]):
         seen = middle[..., channel]
