@@ -24,6 +24,7 @@ Stored: TypeAlias = dict[str, Any]
 DIGITS, SHAPE_DIGITS, ALL_DIGITS = 6, 3, 17
 """Significant digits: of levels; of spectra and other ratios; and of levels in data so far from
 zero that fewer would not tell its values apart."""
+LEAST_RATIO = 1e-15
 UNSTORED = ("field", "trust", "doubt", "unsure", "misnamed")
 """The fields of a model that describe one picture and not its instrument."""
 _RATIOS, _TRAITS = ("margin", "bent"), ("oversampled", "apart")
@@ -81,10 +82,14 @@ def size_of(plane: Stored) -> float:
 
 
 def rounded(value: Any, digits: int) -> Any:
-    """The numbers within any lists and dictionaries. Whole ones are written without a point."""
+    """The numbers within any lists and dictionaries. Arrays hold ratios, so get fewer digits."""
     if isinstance(value, dict):
         return {name: rounded(item, digits) for name, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
+    if isinstance(value, np.ndarray):
+        values = value.astype(np.float64)
+        scale = 10 ** (SHAPE_DIGITS - 1 - np.floor(np.log10(values.clip(LEAST_RATIO)))).clip(0)
+        return (np.rint(values * scale) / scale).tolist()
+    if isinstance(value, list | tuple):
         return [rounded(item, digits) for item in value]
     if isinstance(value, str | bool):
         return value
@@ -120,9 +125,12 @@ def _plane_to_stored(plane: PlaneNoise, unit: float, offset: float) -> Stored:
     for name in _PLANE_NUMBERS:
         if getattr(plane, name) != PlaneNoise._field_defaults[name]:
             stored[name] = getattr(plane, name)
-    shapes = {"tails": plane.tails if any(plane.tails) else None, "spectra": plane.spectra}
+    shapes = {
+        "tails": np.array(plane.tails) if any(plane.tails) else None,
+        "spectra": plane.spectra,
+    }
     shapes["cube"] = None if plane.cube is None else plane.cube.reshape(len(plane.cube), -1)
-    return stored | {name: rounded(x, SHAPE_DIGITS) for name, x in shapes.items() if x is not None}
+    return stored | {name: x for name, x in shapes.items() if x is not None}
 
 
 def _plane_from_stored(stored: Stored, unit: float, offset: float) -> PlaneNoise:
