@@ -129,7 +129,7 @@ def measure() -> str:
     return (
         f"`auto` with no options on {CASES} pictures of {SIDE}x{SIDE} pixels, none of them trained "
         "on, each under its own noise from `benchmarks/sweep_cases.py`. The odd seeds have "
-        "pictures of their own, and only the first 20 of them were seen while tuning. The truths "
+        "pictures of their own, and few were seen while tuning: the first and the worst. The truths "
         "of the micrographs are means of noisy frames, and removing the noise that is left in them "
         "counts as a loss. Losses are in dB, and the best "
         "blur is stored in the type of the input. A speck is a "

@@ -1,7 +1,7 @@
 """The sweep's cases: each seed gives a clean picture and a noise from one wide family.
 
 Nothing here is shared with `training/`, and no picture here is trained on. Odd seeds draw on
-pictures of their own, and are kept out of tuning.
+pictures of their own, and are mostly kept out of tuning.
 """
 
 import functools
