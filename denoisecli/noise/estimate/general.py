@@ -22,7 +22,7 @@ KNOTS = 10
 STIFFNESS = 0.01
 """Of the curve, against all the cells together. It bridges brightnesses that no cell shows well."""
 SMEAR = 3
-"""In standard deviations: the range of brightness over which one true value's samples are strewn."""
+"""In standard deviations: the range of brightness over which the samples of one value lie."""
 ROUNDS = 6
 """Of Gauss and Newton's method, after which the curve moves by under 1%."""
 LAGS = (2, 5)
