@@ -14,7 +14,7 @@ from denoisecli.image.scene import Box, Planes
 from denoisecli.image.tiles import sample_boxes
 from denoisecli.image.view import PlaneView
 from denoisecli.noise.estimate.bias import find_clipping, find_tone
-from denoisecli.noise.estimate.blocks import Blocks, limits, mosaic_blocks, noisy_blocks
+from denoisecli.noise.estimate.blocks import Blocks, limits, mosaic_blocks, noisy_blocks, quantum_of
 from denoisecli.noise.estimate.evidence import towards_laws
 from denoisecli.noise.estimate.exact import measure_counts, measure_exact
 from denoisecli.noise.estimate.general import cell_weights, doubt_by_place, general_model
@@ -38,9 +38,12 @@ MOST_NEGATIVE = 0.01
 """The share of magnitudes that resampling may leave under zero."""
 VISIBLE = 0.01
 """Of the range of values. Fainter noise is not worth a warning when it is left."""
-MARGINS = np.array([[1, 1.5], [1.2, 1.85]])
+MARGINS = np.array([[1, 1.5], [1.15, 1.85]])
 """Without and with a tone curve, each without and with JPEG. Both together mean a camera's own
 smoothing, which leaves the longest tails. Found on phone pictures and on camera JPEGs."""
+SPARSE_STEPS = ((5, 9), (1, 0.2))
+"""Sigmas, and how much JPEG then counts. It leaves only a few large coefficients of noise that is
+under its quantiser's step, but stronger noise passes through nearly Gaussian."""
 MOST_MISSTATED = 1.5
 """A factor in variance. Detail can raise what the blocks show, so upwards it counts twice."""
 RAW_MODELS = frozenset({"white", "poisson"})
@@ -206,12 +209,18 @@ def _measure_together(
         planes, chances = general_model(moved), reading.chances
         if (found := cubes(view, patches, moved, workers)) is not None:
             planes = [plane._replace(cube=cube) for plane, cube in zip(planes, found, strict=True)]
-        bent, compressed = ([1 - chances[x], chances[x]] for x in ("bent", "compressed"))
-        margin = float(bent @ MARGINS @ compressed)
+        margin = _margin(chances, planes[0].sigma / math.sqrt(len(planes)) / quantum_of(patches[0]))
         tone = find_tone(view, patches, reading, planes[0])
         noise = Noise(tuple(planes), view.colour, tone=tone, margin=margin, bent=chances["bent"])
     # The user who names the noise has seen it, and every scan has some.
     return noise if len(models) == 1 or view.picture.scan else _with_doubt(noise, reading, patches)
+
+
+def _margin(chances: dict[str, float], steps: float) -> float:
+    """`steps` is the sigma of the luminance, in steps between stored values."""
+    bent = chances["bent"]
+    compressed = chances["compressed"] * np.interp(steps, *SPARSE_STEPS)
+    return float([1 - bent, bent] @ MARGINS @ [1 - compressed, compressed])
 
 
 def _as_magnitudes(

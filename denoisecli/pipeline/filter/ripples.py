@@ -39,13 +39,14 @@ def remove_ripples(
     """
     axes = range(noisy.ndim - 1)
     powers = (spectra * (response(0, len(axes)) - response(WIDTH, len(axes))) ** 2).sum(1)
-    for source, taken, noise in zip(noisy, removed, powers.tolist(), strict=True):
+    for index, (source, taken) in enumerate(zip(noisy, removed, strict=True)):
         band = source - taken
         band -= blur(band, WIDTH, axes)
         power = blur(halve(np.square(band), axes), WINDOW, axes)
-        power *= 1 / (noise * (FINE if texture is None else COARSE))
+        power *= 1 / (float(powers[index]) * (FINE if texture is None else COARSE))
         ripple = np.asarray(1 / np.square(1 + power), np.float32)
-        if texture:
+        # In the other planes, which are of colour, it would be mostly blotches.
+        if texture and not index:
             faint = (1 - ripple) / (1 + power / PLAIN_DETAIL)
             share = np.asarray(texture * TEXTURE_SHARE * faint, np.float32)
             taken -= blur(taken, WIDTH, axes) * double_to(share, band.shape, axes)
