@@ -29,8 +29,9 @@ COUNTS = {
     "clean": 6000,
     "deep": 1250,
     "night": 1500,
+    "grit": 6000,
 }
-"""Of each kind of example. Lookalikes and sand teach a network to spare texture."""
+"""Of each kind of example. Lookalikes, sand and grit teach a network to spare texture."""
 MEMBERS, STEPS = 2, 18000
 """Networks that differ only in their seeds, and the steps of each."""
 BUNDLE = 250

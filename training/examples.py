@@ -25,6 +25,7 @@ from denoisecli.noise.estimate.survey import (
 from training import instruments
 from training.detectors import detector_shot, film_shot
 from training.fabrics import bare_shot, fabric, sand_shot
+from training.grit import grit_shot
 from training.instruments import Shot
 from training.lookalikes import busy_photograph, foliage, lookalike_shot
 from training.scenes import between, blur, line_art, printed, scene, smooth_field, surface
@@ -127,6 +128,7 @@ KINDS = {
     "clean": _clean_shot,
     "deep": deep_shot,
     "night": night_shot,
+    "grit": grit_shot,
 }
 """A kind's place here is part of its seeds, so new ones go last."""
 

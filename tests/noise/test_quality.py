@@ -132,12 +132,13 @@ def margins_of(name):
 
 
 MEANS = {
-    "phone": 2.95, "camera_jpeg": 4.0, "camera": 1.03, "confocal": 0.33, "microscopy": 0.82,
+    "phone": 2.95, "camera_jpeg": 4.1, "camera": 1.03, "confocal": 0.33, "microscopy": 0.82,
     "oct": -0.1,
 }  # fmt: skip
 WORST = dict.fromkeys(MEANS, -0.3) | {"oct": -0.5}
 UNLIKE_THEIR_TRUTH = [
-    *(("camera", f"Canon80D_8_8_3200_ball_{crop}") for crop in (1, 7, 16)),
+    ("camera", "Canon80D_8_8_3200_ball_7"),
+    ("microscopy", "widefield_BPAE_G"),
     ("oct", "eye12"),
     ("oct", "eye16"),
 ]
