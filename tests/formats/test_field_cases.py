@@ -68,10 +68,7 @@ def test_no_range_of_255_is_assumed(method):
 
 
 @pytest.mark.parametrize("sigma", [None, 10])
-def test_overshoot_does_not_wrap(request, method, sigma):
-    if method == "ssh" and sigma is None:
-        reason = "a limit stated in docs/noise.md: the level is overstated, and ssh rounds corners"
-        request.applymarker(pytest.mark.xfail(reason=reason))
+def test_overshoot_does_not_wrap(method, sigma):
     board = (np.indices((64, 64)) // 8).sum(axis=0) % 2 * 255
     result = pixels(process(save(add_noise(board, 10), "PNG"), method, sigma=sigma).data)
     assert np.array_equal(result > 127, board > 127)

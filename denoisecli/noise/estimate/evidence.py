@@ -7,6 +7,7 @@ decibels. So nothing is chosen: the spectrum and the levels each move by a share
 import numpy as np
 
 from denoisecli.image.colour import OPPONENT
+from denoisecli.noise.estimate.blocks import Blocks
 from denoisecli.noise.estimate.general import cell_weights
 from denoisecli.noise.estimate.reading import Reading, Values
 from denoisecli.noise.models.model import PlaneNoise
@@ -19,7 +20,17 @@ MISFITS = (0.14, 0.22)
 CLIPPED_CELL, SLIGHT = 0.02, 0.01
 """With a larger share of its pixels at an end of the range, a cell has less noise than its law,
 and only this weight."""
+QUIET_SHARE, QUIETER = 0.2, 25
+"""Of the blocks, and a factor in variance that neither chance nor brightness explains."""
 LEAST_VARIANCE = 1e-12
+
+
+def is_impossible(reading: Reading, blocks: list[Blocks | None]) -> bool:
+    """Whether many blocks are far quieter than the quietest cell. A fine chart is misread so."""
+    energies = [np.sort(own.low + own.high) / 2 for own in blocks if own and len(own.low)]
+    quiet = sum(float(each[int(QUIET_SHARE * len(each))]) for each in energies)
+    full = reading.varied > reading.varied.max() / 2
+    return bool(np.exp(reading.levels[..., 0, 1][full].min()) > QUIETER * quiet)
 
 
 def _flatness(reading: Reading) -> float:

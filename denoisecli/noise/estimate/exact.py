@@ -54,8 +54,10 @@ def measure_counts(patches: Planes) -> PlaneNoise | None:
     """If each step is one photon, and the lowest value is none: then the variance is the mean."""
     lowest, highest = limits(patches)
     quantum = quantum_of(patches)
-    # Halfway between one step and two: two levels alone are a mask or a dither.
-    if not np.mean(patches == lowest) > SOME_ZEROS or highest - lowest < 1.5 * quantum:
+    # Halfway between one step and two: two levels alone are a mask or a dither. Beyond the
+    # other bound, float32 cannot count.
+    is_stepped = 1.5 <= (highest - lowest) / quantum < 2**24
+    if not (is_stepped and np.mean(patches == lowest) > SOME_ZEROS):
         return None
     counts = np.rint((block_samples(patches) - lowest) / quantum)
     means = counts.mean((1, 2))

@@ -15,7 +15,7 @@ from denoisecli.image.tiles import sample_boxes
 from denoisecli.image.view import PlaneView
 from denoisecli.noise.estimate.bias import find_clipping, find_tone
 from denoisecli.noise.estimate.blocks import Blocks, limits, mosaic_blocks, noisy_blocks, quantum_of
-from denoisecli.noise.estimate.evidence import towards_laws
+from denoisecli.noise.estimate.evidence import is_impossible, towards_laws
 from denoisecli.noise.estimate.exact import measure_counts, measure_exact
 from denoisecli.noise.estimate.general import cell_weights, doubt_by_place, general_model
 from denoisecli.noise.estimate.magnitudes import measure_background, measure_magnitudes, with_field
@@ -200,7 +200,7 @@ def _measure_together(
         return Noise(tuple(magnitudes))
     allowed = RAW_MODELS & {*models} or RAW_MODELS
     laws = [measure_exact(*pair, allowed) for pair in zip(patches, blocks, strict=True)]
-    if reading is None or "correlated" not in models:
+    if reading is None or "correlated" not in models or is_impossible(reading, blocks):
         return Noise(tuple(laws))
     moved, arrived = towards_laws(reading, laws)
     if arrived and "white" in models:
