@@ -141,8 +141,8 @@ class Document(NamedTuple):
     """Works out the volumes, if the file has axes. Otherwise the pages are one volume."""
     dimensions: int = 2
     """3 if the format is one of volumes, and 1 for a signal, which is a page of one row."""
-    scan: bool = False
-    """It may well be from an MRI scanner."""
+    is_mri: bool = False
+    """The file says so, or is of a format that mostly holds MRI."""
     lossy: bool = False
     native: Any = None
     """The plugin's own record of the file as a whole. None after a change of format."""

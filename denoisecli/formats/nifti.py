@@ -58,7 +58,7 @@ class NiftiPlugin(Plugin):
             "nii.gz" if is_zipped(data) else "nii",
             stack=lambda: _stack(header, len(pages)),
             dimensions=3,
-            scan=True,
+            is_mri=True,
             native=stored,
         )
 

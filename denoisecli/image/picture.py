@@ -18,8 +18,8 @@ class Picture(NamedTuple):
     limits: tuple[float, float] | None = None
     """The range that samples may take, where narrower than their type's."""
     spacing: tuple[float, ...] | None = None
-    scan: bool = False
-    """It comes from a format for medical scans."""
+    is_mri: bool = False
+    """Its file says that it is MRI, or is of a format that mostly is."""
     mosaic: bool = False
     """The four channels are the sites of a colour mosaic."""
     raw: bool = False

@@ -66,7 +66,7 @@ def burst_of_pages(data: Data, name: str, recipe: Recipe) -> Burst:
 
     def document(index: int) -> Document:
         pages = [page._replace(native=None) for page in frames[index]]
-        return Document(pages, extension, scan=stack.scan)
+        return Document(pages, extension, is_mri=stack.is_mri)
 
     def file(index: int) -> Data:
         if is_fits:

@@ -43,7 +43,7 @@ class Part(NamedTuple):
             pixels = pixels.astype(np.float32)
         if visible is not None and visible.all():
             visible = None
-        picture = Picture(pixels, self.rgb, visible, limits, self.spacing, document.scan)
+        picture = Picture(pixels, self.rgb, visible, limits, self.spacing, document.is_mri)
         if self.dimensions != 2:
             return picture
         wraps = first.metadata.orientation < 5 and is_full_panorama(first.metadata.xmp)

@@ -70,7 +70,7 @@ class DicomPlugin(Plugin):
             [page._replace(colour="mask") for page in pages] if other else pages,
             "dcm",
             lambda: find_stack(header),
-            scan=dataset.get("Modality") == "MR",
+            is_mri=dataset.get("Modality") == "MR",
             native=(data if other else dataset, cells),
             layers=Layers(copied=(other,) if other else ()),
         )

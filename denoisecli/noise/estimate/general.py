@@ -50,7 +50,7 @@ WIDEST_RATIO = 30
 
 
 def general_model(reading: Reading) -> list[PlaneNoise]:
-    """For each channel of the reading."""
+    """The noise of each channel of the reading."""
     low, middle, high = np.moveaxis(reading.levels, -1, 0)
     weights, knots = cell_weights(reading), _knots(reading.brightness)
     shares = _knot_shares(reading.brightness, knots)

@@ -102,15 +102,15 @@ def with_field(law: PlaneNoise, reading: Reading) -> PlaneNoise:
     return law._replace(field=reading.field(sigma / law.sigma))
 
 
-def measure_background(patches: Planes, blocks: Blocks | None, scan: bool) -> PlaneNoise | None:
-    """None if there is none. Less proof is needed of a `scan`, which is known to be magnitudes."""
+def measure_background(patches: Planes, blocks: Blocks | None, is_mri: bool) -> PlaneNoise | None:
+    """None if there is none. Less proof is needed of MRI, which is known to be magnitudes."""
     if blocks is None or DARKEST * len(blocks.mean) < ENOUGH or limits(patches)[0] < 0:
         return None
     dark = blocks.select(blocks.mean.argsort()[: int(DARKEST * len(blocks.mean))])
     contrasts = dark.mean / np.sqrt((dark.low + dark.high) / 2 + TINY)
     contrast = _quantile(contrasts, 1 / 2)
     bright = blocks.select(blocks.mean > BRIGHTER * dark.mean.mean())
-    if len(bright.mean) < ENOUGH or not CONTRASTS[0] < contrast < CONTRASTS[1 + scan]:
+    if len(bright.mean) < ENOUGH or not CONTRASTS[0] < contrast < CONTRASTS[1 + is_mri]:
         return None
     samples = _background(block_samples(patches), contrast, float(dark.mean.max()))
     if len(samples) < ENOUGH or np.mean(samples == 0) > MOST_ZEROS:
@@ -122,7 +122,7 @@ def measure_background(patches: Planes, blocks: Blocks | None, scan: bool) -> Pl
     down, across = _correlations(scores)
     skewness, white = float(np.mean(scores**3)), max(down, across) < CORRELATIONS[0]
     wrong = abs(math.log(max(skewness / _skewness(coils), TINY)))
-    if wrong > math.log(SKEW_TOLERANCES[scan]) or max(down, across) > CORRELATIONS[1]:
+    if wrong > math.log(SKEW_TOLERANCES[is_mri]) or max(down, across) > CORRELATIONS[1]:
         return None
     noise = rician.rician_noise(float(samples.mean()) / rician.floor_of(coils), coils)
     expected = rician.variance_at(bright.mean.astype(np.float64), noise.sigma, coils).mean()
@@ -136,7 +136,7 @@ def measure_background(patches: Planes, blocks: Blocks | None, scan: bool) -> Pl
         _grows_as_magnitudes(dark, bright, white),
         coils == 1 or not (is_counts or seen > SEEN[1]),
     )
-    if not (scan or all(proofs)):
+    if not (is_mri or all(proofs)):
         return None
     if not white:
         spectra = [np.outer(_along(down, n), _along(across, n)).ravel() for n in range(SCALES)]
@@ -144,7 +144,7 @@ def measure_background(patches: Planes, blocks: Blocks | None, scan: bool) -> Pl
     if seen > SEEN[0]:
         return noise
     # Detail only adds to what is seen. With too little, the background holds a faint signal.
-    return measure_magnitudes(patches, blocks) if scan or coils == 1 else None
+    return measure_magnitudes(patches, blocks) if is_mri or coils == 1 else None
 
 
 def _quantile(values: NDArray[np.floating], share: float) -> float:

@@ -101,7 +101,7 @@ def measure(
             law = law._replace(sigma=max(variance, law.sigma**2) ** 0.5)
         return _keep_noisy(view, Noise((law,) * len(patches)))
     blocks = [noisy_blocks(plane) for plane in patches]
-    sought = kind == "speckle" or ("speckle" in models and not picture.scan)
+    sought = kind == "speckle" or ("speckle" in models and not picture.is_mri)
     if sought and (speckled := find_speckle(view, patches, blocks, kind != "auto", workers)):
         return Measured(view, speckled).with_tails()
     apart = share_nothing(patches) and not picture.mosaic
@@ -151,7 +151,7 @@ def _as_stated(view: PlaneView, patches: Planes) -> Noise | None:
 
 
 def given_noise(picture: Picture, sigma: float) -> Measured:
-    """For --sigma."""
+    """White noise of the level that --sigma gives."""
     view, *_ = open_sample(picture, fewest_levels=2)
     # Against noise a million times its range, any picture is simply flat.
     sigmas = (min(sigma / float(unit), 1 / LEAST_SIGMA) for unit in view.unit)
@@ -213,7 +213,9 @@ def _measure_together(
         tone = find_tone(view, patches, reading, planes[0])
         noise = Noise(tuple(planes), view.colour, tone=tone, margin=margin, bent=chances["bent"])
     # The user who names the noise has seen it, and every scan has some.
-    return noise if len(models) == 1 or view.picture.scan else _with_doubt(noise, reading, patches)
+    return (
+        noise if len(models) == 1 or view.picture.is_mri else _with_doubt(noise, reading, patches)
+    )
 
 
 def _margin(chances: dict[str, float], steps: float) -> float:
@@ -231,7 +233,7 @@ def _as_magnitudes(
     for plane, own, offset in zip(patches, blocks, view.offset, strict=True):
         law = None
         if not offset and (named or len(patches) == 1):
-            law = measure_background(plane, own, named or view.picture.scan)
+            law = measure_background(plane, own, named or view.picture.is_mri)
         if not (law or named):
             return None
         if offset:  # So far from zero, a magnitude's noise is Gaussian.

@@ -70,7 +70,7 @@ class Reading(NamedTuple):
     """The spectra are flat."""
 
     def field(self, level: NDArray[np.floating], mean: Planes | None = None) -> Field:
-        """From a number for each cell."""
+        """A field with these values at the middles of the cells."""
         grids = [level, np.zeros_like(level) if mean is None else mean]
         places = [CELL * (np.arange(length) + 0.5) for length in level.shape[1:]]
         if self.axis is None:

@@ -74,7 +74,7 @@ class _Logarithms(PlaneView):
 def find_speckle(
     view: PlaneView, patches: Planes, blocks: list[Blocks | None], named: bool, workers: Workers
 ) -> Noise | None:
-    """If every plane has it."""
+    """Speckle, if every plane has it."""
     planes = []
     for alone, plane, own in zip(np.eye(len(patches), dtype=bool), patches, blocks, strict=True):
         found = None if view.offset.any() else _measure_plane(plane, own, named)

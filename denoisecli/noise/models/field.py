@@ -39,7 +39,7 @@ class Field(NamedTuple):
         self._scale(plane, box, self.mean, divide=False)
 
     def multiply(self, plane: Planes, box: Box) -> None:
-        """By the level, in place."""
+        """Multiplies the plane by the level, in place."""
         self._scale(plane, box, np.zeros_like(self.mean), divide=False)
 
     def _scale(self, plane: Planes, box: Box, centres: Planes, divide: bool) -> None:

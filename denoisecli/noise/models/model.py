@@ -22,7 +22,7 @@ class Stabiliser(Protocol):
     """Maps one plane to values whose noise is the same at every brightness, and back."""
 
     def forward(self, plane: Planes) -> None:
-        """In place."""
+        """Evens out the noise, in place."""
 
     def backward(self, plane: Planes) -> None:
         """In place, for a denoised plane: from the mean of `forward` to the true value."""
@@ -56,7 +56,7 @@ class Line(NamedTuple):
 
 
 class PlaneNoise(NamedTuple):
-    """In the units of the plane."""
+    """One plane's noise, in the units of that plane."""
 
     model: str
     sigma: float
@@ -85,13 +85,13 @@ class PlaneNoise(NamedTuple):
     tails: Tails = Tails()
 
     def slice_at(self, depth: float | None) -> "PlaneNoise":
-        """As `Field.slice_at`."""
+        """The noise of one slice, found as in `Field.slice_at`."""
         field, trust = (grid and grid.slice_at(depth) for grid in (self.field, self.trust))
         return self._replace(field=field, trust=trust, cube=None)
 
     @property
     def evened_sigma(self) -> float:
-        """Of one pixel, after `even_out`."""
+        """The standard deviation of one pixel after `even_out`."""
         return float(self.spectrum(0).mean() ** 0.5)
 
     def variance_at(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -112,7 +112,7 @@ class PlaneNoise(NamedTuple):
             self.field.forward(plane, box)
 
     def restore(self, plane: Planes, box: Box) -> None:
-        """In place, for a denoised plane."""
+        """Undoes `even_out` on a denoised plane, in place."""
         if self.field and self.model != "rician":
             self.field.backward(plane, box)
         self.stabiliser.backward(plane)

@@ -53,7 +53,7 @@ class Anscombe(NamedTuple):
 
 
 def _root(counts: NDArray[np.floating], knee: float) -> None:
-    """In place."""
+    """Anscombe's square root of the counts, in place."""
     above = np.maximum(counts, knee)
     counts -= above
     counts *= 1 / math.sqrt(knee + 3 / 8)

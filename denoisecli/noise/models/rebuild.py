@@ -9,7 +9,7 @@ from denoisecli.noise.models.rician import rician_noise
 
 
 def stabiliser_of(plane: PlaneNoise) -> Stabiliser:
-    """From its other fields."""
+    """The stabiliser that follows from the plane's other fields."""
     if plane.speckle:
         return plane.speckle
     if plane.by_brightness:

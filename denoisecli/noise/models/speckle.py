@@ -44,7 +44,7 @@ def looks_for(variance: float) -> float:
 
 
 def logarithm(values: Planes, least: float) -> Planes:
-    """In place."""
+    """The logarithm, in place. Values under `least` count as that."""
     return np.log(np.maximum(values, least, out=values), out=values)
 
 

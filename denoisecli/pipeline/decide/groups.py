@@ -21,7 +21,7 @@ from denoisecli.pipeline.decide.pooling import (
 from denoisecli.pipeline.prepare.steps import Input, Prepared, prepare
 from denoisecli.pipeline.task import Task
 
-TOLERANCE, CHANCE, SCAN_TOLERANCE = 0.04, 0.6, 0.4
+TOLERANCE, CHANCE, MRI_TOLERANCE = 0.04, 0.6, 0.4
 """In log sigma: how far a page may lie from the middle of those that share its model, and three
 standard errors of one block's level. The slices of a scan do come from one instrument."""
 
@@ -82,7 +82,7 @@ def _split(pages: Pages, stack: Sequence[int], task: Task) -> list[Group]:
     lowest, highest = np.fmin.reduce(logs), np.fmax.reduce(logs)
     ranges = np.nan_to_num(highest - lowest)
     chance = CHANCE / math.sqrt(max(min(counts), 1))
-    if ranges.max() > 2 * (SCAN_TOLERANCE if first.scan else TOLERANCE + chance):
+    if ranges.max() > 2 * (MRI_TOLERANCE if first.is_mri else TOLERANCE + chance):
         widest = int(ranges.argmax())
         louder = logs[:, widest] > lowest[widest] + ranges[widest] / 2
         halves = (list(itertools.compress(stack, marks)) for marks in (louder, ~louder))
@@ -90,7 +90,7 @@ def _split(pages: Pages, stack: Sequence[int], task: Task) -> list[Group]:
     if _shows_several_scenes(pooled, group[stack[0]].measured):
         return _each_alone(pages, stack, task)
     # A page with no level at all is blank or a drawing. A preview may just have missed the rest.
-    blank = np.asarray(~np.isfinite(logs).any(1)) & (pages.in_memory and not first.scan)
+    blank = np.asarray(~np.isfinite(logs).any(1)) & (pages.in_memory and not first.is_mri)
     others = list(itertools.compress(stack, blank))
     shared = {index: group[index] for index in itertools.compress(stack, ~blank)}
     return [shared] * bool(shared) + _each_alone(pages, others, task)
@@ -110,7 +110,7 @@ def _measure_together(
     places = spread_over(range(len(stack)), pooled_count(first.picture.shape))
     found = {at: page for at in places if (page := pages.read(stack[at])).kind == first.kind}
     whole = measure_pooled([page.picture for page in found.values()], task)
-    if first.picture.scan:
+    if first.picture.is_mri:
         depths = np.interp(range(len(stack)), list(found), range(len(found))).tolist()
         each = [Treatment.of(whole.applied_to(first.picture, depth), first) for depth in depths]
     else:
@@ -126,7 +126,7 @@ def _mean(page: Prepared) -> float:
 def _shows_several_scenes(pooled: list[Prepared], measured: Measured) -> bool:
     """Asked only under doubt, or a level that varies with position: both follow the scene."""
     noise = measured.noise
-    if pooled[0].picture.scan or not (noise.doubt or any(plane.field for plane in noise.planes)):
+    if pooled[0].picture.is_mri or not (noise.doubt or any(plane.field for plane in noise.planes)):
         return False
     summaries = (Summary.of(page.picture) for page in pooled if len(pooled) > 1)
     return any(itertools.starmap(Summary.is_cut_from, itertools.pairwise(summaries)))

@@ -17,7 +17,7 @@ def measure_repeats(series: Mapping[int, Prepared], task: Task) -> list[Group] |
     """From what the measurements do not have in common. None if that cannot be done."""
     pictures, kind = [each.picture for each in series.values()], task.request.noise
     models = [model for model in LAWS if kind in ("auto", model)]
-    if kind == "auto" and pictures[0].scan:
+    if kind == "auto" and pictures[0].is_mri:
         # A subject's motion grows with brightness too, and would pass for photon noise.
         models.remove("poisson")
     if task.request.is_plain or not models:

@@ -99,7 +99,7 @@ class Stabilised:
         return removed
 
     def scaling(self, scale: int) -> Scaling:
-        """With the picture halved `scale` times."""
+        """How a method sees the planes, with the picture halved `scale` times."""
         variances, spectrum = self._spectra(scale), None
         white = _as_white(variances, self._uses_spectrum)
         if self._uses_spectrum and np.ptp(variances, axis=1).any():

@@ -40,7 +40,7 @@ STIFFNESS = 32
 
 
 class Impulses(NamedTuple):
-    """In the file's own units."""
+    """A picture's impulses, in the file's own units."""
 
     stuck: tuple[float, ...]
     """The values that they take; none if they take any."""
