@@ -101,4 +101,4 @@ def measure() -> str:
         "lose to both peers with `pointwise` and `aws --preset paper`, made for flat regions, and "
         "to one or both with `ssh`, made for photon counts."
     )
-    return "\n\n".join([f"![Quality against time]({PLOT})", method, table(header, rows)])
+    return "\n\n".join([f"![Quality against time](../{PLOT})", method, table(header, rows)])

@@ -42,7 +42,7 @@ class Command(NamedTuple):
         if self.method == "merge" or "profile" in self.options:
             return self
         method, settings = record.repeats
-        return Command(method, {**settings, **self.options})
+        return Command(method, {**self.options, **settings})
 
     def __str__(self) -> str:
         return shlex.join(self.words())

@@ -117,6 +117,8 @@ def test_numbered_files_that_make_a_stack(call, stack):
         "auto --preset fast --strength 0.8 --hot-pixels --depth float",
         "auto --profile 'my profile.json'",
         "aws --preset fast",
+        "aws --preset paper --tune",
+        "aws --preset paper --tune --resamplings 2",
         "bm3d --radius 4 --gain 2",
     ],
 )

@@ -61,9 +61,13 @@ def _repeats(treatment: Treatment, choice: Choice, request: Request) -> tuple[st
     if treatment.choices or (choice.method != request.method and not is_measured_alike):
         return request.method, {}
     # Named settings would reach the coarser scales too. Left open, they are chosen alike again.
-    if choice.coarse or len(named) < len(choice.chosen):
+    if choice.coarse or choice.chosen.keys() - {*named, "is_tuned"}:
         return choice.method, {}
     implied = method.settings(request.settings["preset"])
+    if "is_tuned" in choice.chosen:
+        # The search need not be made again, unless its own options would be refused without it.
+        is_steered = {"loss", "resamplings", "iterations"} & {*request.named}
+        return choice.method, {} if is_steered else {**named, "tune": False}
     return choice.method, {x: y for x, y in named.items() if y not in (None, implied[x])}
 
 
