@@ -11,7 +11,7 @@ from typing import TypeAlias
 from denoisecli.batch.run.interrupts import on_interrupt, uninterrupted
 from denoisecli.batch.write.atomic import copy_permissions, set_time, temporary_name
 from denoisecli.errors import ImageError
-from denoisecli.formats import codec, is_store
+from denoisecli.formats import is_store
 from denoisecli.formats.ome_zarr import layout
 
 _ORIGIN = "user.denoise.source"
@@ -29,7 +29,7 @@ def is_earlier_result(dest: str, source: str) -> bool:
         if os.getxattr(dest, _ORIGIN) == _origin(source):
             return True
     with suppress(ImageError, OSError):
-        codec.load_module("zarr")
+        _require_zarr()
         from denoisecli.formats.ome_zarr.levels import could_be_result
 
         return could_be_result(dest, source)
@@ -39,7 +39,7 @@ def is_earlier_result(dest: str, source: str) -> bool:
 def time_written(store: str) -> int:
     """In nanoseconds. Unlike the folder's own time, it stays when the user adds labels."""
     with suppress(ImageError):
-        codec.load_module("zarr")
+        _require_zarr()
         from denoisecli.formats.ome_zarr.levels import find_pyramids
 
         level = find_pyramids(store)[0].levels[0]
@@ -193,3 +193,10 @@ def _exchange(first: str, second: str) -> None:
         os.rename(aside, first)
         raise
     os.rename(aside, second)
+
+
+def _require_zarr() -> None:
+    """The codecs are imported only here, since they are slow to load and --help needs none."""
+    from denoisecli.formats import codec
+
+    codec.load_module("zarr")

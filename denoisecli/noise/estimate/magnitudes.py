@@ -124,9 +124,6 @@ def measure_background(patches: Planes, blocks: Blocks | None, is_mri: bool) -> 
     wrong = abs(math.log(max(skewness / _skewness(coils), TINY)))
     if wrong > math.log(SKEW_TOLERANCES[is_mri]) or max(down, across) > CORRELATIONS[1]:
         return None
-    noise = rician.rician_noise(float(samples.mean()) / rician.floor_of(coils), coils)
-    expected = rician.variance_at(bright.mean.astype(np.float64), noise.sigma, coils).mean()
-    seen = white_variance(bright) / expected
     # Several coils give nearly the background of photon counts, so more must be right.
     is_counts = variance * samples.mean() < 2 * quantum_of(patches)
     proofs = (
@@ -134,9 +131,15 @@ def measure_background(patches: Planes, blocks: Blocks | None, is_mri: bool) -> 
         # The blocks overlap fourfold, and the skewness of N normal samples has a variance of 6 / N.
         skewness > SURE_SKEW * (24 / samples.size) ** 0.5,
         _grows_as_magnitudes(dark, bright, white),
-        coils == 1 or not (is_counts or seen > SEEN[1]),
+        coils == 1 or not is_counts,
     )
     if not (is_mri or all(proofs)):
+        return None
+    # Only now, since the law of several coils needs SciPy, which is slow to load.
+    noise = rician.rician_noise(float(samples.mean()) / rician.floor_of(coils), coils)
+    expected = rician.variance_at(bright.mean.astype(np.float64), noise.sigma, coils).mean()
+    seen = white_variance(bright) / expected
+    if not is_mri and coils != 1 and seen > SEEN[1]:
         return None
     if not white:
         spectra = [np.outer(_along(down, n), _along(across, n)).ravel() for n in range(SCALES)]
