@@ -68,7 +68,6 @@ def command(
     """
     # The codecs are slow to load, and --help needs none.
     from denoisecli.batch.run.estimate import estimate_files
-    from denoisecli.cli.profiles import make_profile
 
     recipe = Recipe(make_request("auto", **options), Encoding(), max_pixels)
     failed, rows = False, []
@@ -76,6 +75,8 @@ def command(
         if save_profile is None:
             estimates = estimate_files(sources, recursive, recipe, workers)
         else:
+            from denoisecli.cli.profiles import make_profile
+
             estimates = make_profile(save_profile, sources, recursive, recipe, workers)
         for job, found in estimates:
             if isinstance(found, str):

@@ -109,10 +109,7 @@ def compare(
 
 
 def _denoise_middle(pages: Sequence[Picture], box: Box, task: Task) -> Outcome:
-    parts = [
-        x._replace(pixels=x.pixels[box], visible=None if x.visible is None else x.visible[box])
-        for x in pages
-    ]
+    parts = [page.cropped(box) for page in pages]
     if task.request.stack != "volume":
         return denoise_arrays(list(map(Input, parts)), task)[len(parts) // 2]
     (outcome,) = denoise_arrays([Input(pool(parts)._replace(spacing=pages[0].spacing))], task)

@@ -1,11 +1,11 @@
 """One image or volume as stored, with what is known about its samples."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from denoisecli.image.scene import Pixels
+from denoisecli.image.scene import Box, Pixels
 
 
 class Picture(NamedTuple):
@@ -37,3 +37,7 @@ class Picture(NamedTuple):
     @property
     def channels(self) -> int:
         return int(self.pixels.shape[-1])
+
+    def cropped(self, box: Box) -> Self:
+        visible = None if self.visible is None else self.visible[box]
+        return self._replace(pixels=self.pixels[box], visible=visible)

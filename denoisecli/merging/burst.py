@@ -74,8 +74,7 @@ def _sharpest(
         middle = tuple(
             slice(max(n - JUDGED_SIDE, 0) // 2, (n + JUDGED_SIDE) // 2) for n in picture.shape
         )
-        visible = None if picture.visible is None else picture.visible[middle]
-        frame = open_frame(picture._replace(pixels=picture.pixels[middle], visible=visible))
+        frame = open_frame(picture.cropped(middle))
         return sharpness(reduce_frame(frame, workers, despike=True).grey)
 
     scores, held = [], {}

@@ -130,18 +130,25 @@ def write_products(job: Job, recipe: Recipe, products: Iterator[FileResult]) -> 
                 if job.makes_folder:
                     make_folder_for(job.dest, job)
                 dest = stack.enter_context(open_dest(job.dest, recipe.replace, mode, job.kept_time))
-                warnings = tuple(copy_sidecars(job, recipe.replace))
-                result = result._replace(warnings=warnings, excerpt=product.excerpt)
+                result = result._replace(warnings=tuple(copy_sidecars(job, recipe.replace)))
             data = product.data if number == 1 else _as_later_frame(product.data, job.dest)
             # Before DEST gets its name, which --update takes to mean that all was done.
             write_maps(job, recipe, product.maps, mode, number)
             dest.write(data)
             dest.flush()
-            warnings = tuple(dict.fromkeys([*result.warnings, *product.warnings]))
-            result = result._replace(warnings=warnings, pixels=result.pixels + product.pixels)
-            result = result.including(product.records)._replace(layers=product.layers)
+            result = with_product(result, product)
         require_unchanged(job, stamp)
     return result
+
+
+def with_product(result: Result, product: FileResult) -> Result:
+    """The job's result so far, with one more file or frame."""
+    return result.including(product.records)._replace(
+        warnings=tuple(dict.fromkeys([*result.warnings, *product.warnings])),
+        pixels=result.pixels + product.pixels,
+        layers=product.layers,
+        excerpt=result.excerpt or product.excerpt,
+    )
 
 
 def _as_later_frame(data: bytes, dest: str) -> bytes:

@@ -13,6 +13,7 @@ from denoisecli.batch.run.execute import (
     make_folder_for,
     require_unchanged,
     stamp_of,
+    with_product,
     write_maps,
     writing,
 )
@@ -96,13 +97,7 @@ def _filter(
         products = denoise_stream(sent(frames), own, workers, lambda *_: None, may_wait=True)
         for number, product in enumerate(products, 1):
             write_maps(job, recipe, product.maps, mode, number)
-            warnings = tuple(dict.fromkeys([*result.warnings, *product.warnings]))
-            result = result.including(product.records)._replace(
-                warnings=warnings,
-                pixels=result.pixels + product.pixels,
-                details={"frame_count": number},
-                excerpt=result.excerpt or product.excerpt,
-            )
+            result = with_product(result, product)._replace(details={"frame_count": number})
             observer.advance(job, product.pixels, product.pixels * video.frames)
             observer.count_frames(job, number, video.frames)
             yield product.data, waiting.popleft()

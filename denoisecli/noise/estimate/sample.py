@@ -90,8 +90,7 @@ def _without_border(picture: Picture) -> Picture:
         slice(marks.argmax() // BLOCK * BLOCK, len(marks) - marks[::-1].argmax())
         for marks in occupied
     )
-    visible = None if picture.visible is None else picture.visible[inside]
-    return picture._replace(pixels=picture.pixels[inside], visible=visible)
+    return picture.cropped(inside)
 
 
 def _differs(

@@ -178,6 +178,10 @@ class Noise(NamedTuple):
         )
         return self._replace(planes=planes)
 
+    def without_cubes(self) -> "Noise":
+        """For a flat picture, which has no use for a spectrum in three dimensions."""
+        return self._replace(planes=tuple(plane._replace(cube=None) for plane in self.planes))
+
     def hold_back(self, change: Planes, box: Box) -> None:
         """In place: take from a change to the picture's planes the share that is in doubt."""
         for noise, plane in zip(self.planes, change, strict=True):

@@ -15,8 +15,6 @@ from numpy.typing import NDArray
 from denoisecli.noise.models.curve import ENTRIES, Curve, tabulate
 from denoisecli.noise.models.model import PlaneNoise
 
-FLOOR = math.sqrt(math.pi / 2)
-"""For one coil."""
 STRONG = 20
 """From this many times the root of the number of coils, the noise is taken as Gaussian."""
 TAILS = 6

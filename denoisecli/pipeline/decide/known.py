@@ -20,6 +20,7 @@ from denoisecli.pipeline.decide.likeness import sample_blocks
 from denoisecli.pipeline.decide.misfit import find_misfit
 from denoisecli.pipeline.prepare.steps import Prepared
 from denoisecli.pipeline.profile.position import field_from
+from denoisecli.pipeline.request import DETECTOR
 from denoisecli.pipeline.task import Task
 
 UNBOUNDED = 1e12
@@ -89,7 +90,7 @@ def known_treatment(
         size = "x".join(map(str, reversed(stored["size"])))
         warnings.append(f"the profile's level by position is for {size} pixels, so is not used")
     if len(picture.shape) < 3:
-        noise = noise._replace(planes=tuple(plane._replace(cube=None) for plane in noise.planes))
+        noise = noise.without_cubes()
     return Treatment.of(Measured(view, noise), page)._replace(warnings=tuple(warnings))
 
 
@@ -106,8 +107,7 @@ def _with_detector(
     planes: list[Stored] = [{"model": "white", "sigma": 0}] * count
     for at, channel in enumerate(view.channels):
         old = stored["planes"][channel % len(stored["planes"])] if stored else {}
-        names = ("gain", "offset", "read_noise")
-        gain, offset, read_noise = (detector.get(name, old.get(name, 0)) for name in names)
+        gain, offset, read_noise = (detector.get(name, old.get(name, 0)) for name in DETECTOR)
         if not gain:
             raise ImageError("the profile has no photon noise, so --gain is needed too")
         typical = float(np.nan_to_num(patches[at]).mean() * view.unit[at] + view.offset[at])

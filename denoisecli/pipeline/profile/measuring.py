@@ -164,8 +164,7 @@ def _middle_of(picture: Picture, sides: list[int]) -> Picture:
     # On the grid of blocks, as JPEG's are.
     starts = [(x - y) // 2 // BLOCK * BLOCK for x, y in zip(picture.shape, sides, strict=True)]
     box = tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
-    visible = None if picture.visible is None else picture.visible[box]
-    return picture._replace(pixels=picture.pixels[box], visible=visible)
+    return picture.cropped(box)
 
 
 def _stored(pages: list[Prepared], measured: Measured, task: Task) -> Stored:
@@ -174,7 +173,7 @@ def _stored(pages: list[Prepared], measured: Measured, task: Task) -> Stored:
     if noise.unsure:
         view, noise = view.keep(np.zeros(len(view.channels), bool)), Noise(())
     if len(first.shape) < 3:
-        noise = noise._replace(planes=tuple(plane._replace(cube=None) for plane in noise.planes))
+        noise = noise.without_cubes()
     stored = {"samples": pages[0].input.picture.pixels.dtype.name, **to_stored(view, noise)}
     if all(page.picture.shape == first.shape and page.input.places is None for page in pages):
         for channel, plane in zip(view.channels, noise.planes, strict=True):
